@@ -1,0 +1,11 @@
+//! A modelling language and inference engine for mechanistic models of spatial data.
+
+mod diagnostic;
+
+mod domain;
+
+mod model;
+
+mod inference;
+
+pub use diagnostic::{Diagnostic, Result};

@@ -1,0 +1,98 @@
+//! The physics and the observations of a checked model: all that the likelihood depends on.
+
+use std::sync::Arc;
+
+use super::Expression;
+use crate::diagnostic::Span;
+use crate::domain::Domain;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Dynamics {
+    pub domain: Arc<Domain>,
+    /// In the order that [`Expression::Parameter`] counts them.
+    pub parameter_names: Vec<String>,
+    pub species: Vec<Species>,
+    pub couplings: Vec<Coupling>,
+    pub law: Law,
+    /// At least one.
+    pub observations: Vec<Observation>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Species {
+    pub name: String,
+    /// Terms that fold to nothing are left out.
+    pub terms: Vec<Term>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Term {
+    pub kind: TermKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum TermKind {
+    Diffusion {
+        rate: Expression,
+        absorbing: bool,
+    },
+    Advection {
+        velocity: Velocity,
+        open: bool,
+    },
+    Decay(Expression),
+    Source(Expression),
+    /// `sd = s` becomes the variance `s^2`. A range is a scalar, and makes the noise Matérn.
+    Noise {
+        variance: Expression,
+        range: Option<Expression>,
+    },
+    Initial(Expression),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Velocity {
+    /// Eastward and northward; the second is zero on a line.
+    Components([Expression; 2]),
+    /// A multiple of a graph's `flow`.
+    Flow(Expression),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Coupling {
+    /// Indices of two different species.
+    pub from: usize,
+    pub to: usize,
+    pub rate: Expression,
+    pub yield_factor: Expression,
+    pub consume: bool,
+    pub span: Span,
+}
+
+/// How the data arose. `window` and `time` are scalars.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Law {
+    Averaged { window: Expression, exact: bool },
+    Stationary { exact: bool },
+    Snapshot { time: Expression },
+}
+
+/// One `observe`, with the missing values left out.
+#[derive(Clone, Debug)]
+pub(crate) struct Observation {
+    /// The name of the data set.
+    pub data: String,
+    pub species: usize,
+    /// The cell of each value.
+    pub cells: Vec<u32>,
+    pub values: Vec<f64>,
+    /// Its fields have one number for each of `values`. Zero when there is none.
+    pub offset: Expression,
+    /// The same offset on every cell, unless it uses `points` data. NaN where its data are missing.
+    pub offset_on_cells: Option<Expression>,
+    /// Its fields have one number for each of `values`. `None` also when it folds to zero.
+    pub error_sd: Option<Expression>,
+    pub span: Span,
+}
