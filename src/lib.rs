@@ -8,4 +8,6 @@ mod model;
 
 mod inference;
 
+mod report;
+
 pub use diagnostic::{Diagnostic, Result};
