@@ -2,6 +2,8 @@
 
 mod diagnostic;
 
+mod linalg;
+
 mod domain;
 
 mod model;

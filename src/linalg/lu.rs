@@ -1,0 +1,59 @@
+//! Sparse LU without pivoting.
+
+use std::sync::Arc;
+
+use faer::MatMut;
+
+use super::block_substitution::solve_many;
+use super::multifrontal::{Factors, NotPositive};
+use super::substitution::solve;
+use super::symbolic::Symbolic;
+
+/// The factors of a matrix whose pivots are all positive, as those of a stable transport operator are.
+///
+/// Storage is allocated by the first `factor` and reused. The other methods need the last `factor` to have succeeded.
+pub(crate) struct Lu {
+    factors: Factors<false>,
+    smallest_pivot_ratio: f64,
+}
+
+impl Lu {
+    pub(crate) fn new(symbolic: Arc<Symbolic>) -> Self {
+        Self { factors: Factors::new(symbolic), smallest_pivot_ratio: 1.0 }
+    }
+
+    pub(crate) fn factor(&mut self, values: &[f64]) -> Result<(), NotPositive> {
+        self.factors.factor(values)?;
+        let pairs = self.factors.pivots.iter().zip(&self.factors.symbolic.diagonals);
+        let ratios = pairs.map(|(pivot, &diagonal)| pivot / values[diagonal as usize].abs());
+        self.smallest_pivot_ratio = ratios.fold(1.0, |least, ratio| if ratio < least { ratio } else { least });
+        Ok(())
+    }
+
+    pub(crate) fn log_determinant(&self) -> f64 {
+        self.factors.log_determinant()
+    }
+
+    /// The least share of a diagonal entry that is left in its pivot. Near the rounding error, the matrix is singular.
+    pub(crate) fn smallest_pivot_ratio(&self) -> f64 {
+        self.smallest_pivot_ratio
+    }
+
+    /// `x <- A^-1 x`
+    pub(crate) fn solve(&self, x: &mut [f64]) {
+        solve(Some(self.factors.lower()), self.factors.upper(), x);
+    }
+
+    /// `x <- A'^-1 x`
+    pub(crate) fn solve_transposed(&self, x: &mut [f64]) {
+        solve(Some(self.factors.upper()), self.factors.lower(), x);
+    }
+
+    pub(crate) fn solve_many(&self, x: MatMut<f64>) {
+        solve_many(self.factors.lower(), self.factors.upper(), x);
+    }
+
+    pub(crate) fn solve_transposed_many(&self, x: MatMut<f64>) {
+        solve_many(self.factors.upper(), self.factors.lower(), x);
+    }
+}
