@@ -9,7 +9,7 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use super::block_substitution::solve_many;
 use super::front::matrix;
 use super::multifrontal::{Factors, NotPositive};
-use super::substitution::solve;
+use super::substitution::{Triangle, solve};
 use super::symbolic::{Front, Symbolic};
 
 /// The factor of a symmetric positive definite matrix.
@@ -45,6 +45,24 @@ impl Cholesky {
     /// Turns white noise into a draw whose precision is the matrix.
     pub(crate) fn colour(&self, x: &mut [f64]) {
         solve(None, self.factors.upper(), x);
+    }
+
+    /// The inverse of `colour`.
+    pub(crate) fn whiten(&self, x: &mut [f64]) {
+        let Triangle { symbolic, panels } = self.factors.lower();
+        let mut local = Vec::new();
+        // A front reads only its own unknowns and later ones, so it may overwrite its own.
+        for front in &symbolic.fronts {
+            let own = &symbolic.order[front.first..front.first + front.pivots];
+            local.clear();
+            local.extend(own.iter().map(|&index| x[index as usize]));
+            local.extend(symbolic.border(front).iter().map(|&row| x[symbolic.order[row as usize] as usize]));
+            for (pivot, column) in panels[front.panel_lanes()].chunks(front.height()).enumerate() {
+                let column = column.as_flattened();
+                let below: f64 = column.iter().zip(&local).skip(pivot + 1).map(|(entry, value)| entry * value).sum();
+                x[own[pivot] as usize] = local[pivot] / column[pivot] + below;
+            }
+        }
     }
 
     /// The diagonal of the inverse. The inverse on a front follows from that on its border, which its parent holds.

@@ -14,7 +14,7 @@ const HANDICAPS: [f32; DIRECTIONS] = [1.0, 1.0, 1.3, 1.3];
 /// Parts this small end up in one front, whatever their order.
 const LEAF: usize = 6;
 /// The least share of a part on either side of a cut, which also bounds the depth of the dissection.
-const BALANCE: f32 = 0.15;
+const BALANCE: f32 = 0.28;
 /// Levels for each typical distance between neighbours.
 const RESOLUTION: f64 = 256.0;
 

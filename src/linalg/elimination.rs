@@ -103,7 +103,7 @@ pub(super) fn front_products(pivots: f64, border: f64) -> f64 {
 
 /// Roughly the processor cycles that a front takes in one factorisation and a few solves.
 fn front_cost(pivots: f64, border: f64) -> f64 {
-    400.0 + front_products(pivots, border) / 6.0 + 1.5 * border * border + 2.5 * pivots * (pivots + border)
+    100.0 + front_products(pivots, border) / 6.0 + 1.5 * border * border + 2.5 * pivots * (pivots + border)
 }
 
 pub(super) fn inverse(order: &[u32]) -> Vec<u32> {

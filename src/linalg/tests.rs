@@ -82,6 +82,7 @@ fn check_against_dense(pattern: &Pattern, places: Option<&[[f64; 2]]>, random: &
     let inverse = matrix.partial_piv_lu().inverse();
     let root = each_column(Mat::identity(size, size), |x| cholesky.colour(x));
     assert_close((&root * root.transpose()).as_ref(), inverse.as_ref(), 1e-12);
+    assert_close(each_column(root, |x| cholesky.whiten(x)).as_ref(), Mat::identity(size, size).as_ref(), 1e-12);
     let variances = cholesky.inverse_diagonal();
     assert_close(faer::ColRef::from_slice(&variances).as_mat(), inverse.diagonal().column_vector().as_mat(), 1e-12);
 }
