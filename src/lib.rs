@@ -8,6 +8,10 @@ mod domain;
 
 mod model;
 
+mod process;
+
+mod law;
+
 mod inference;
 
 mod report;

@@ -13,6 +13,8 @@ mod lanes;
 mod lu;
 mod multifrontal;
 mod pattern;
+mod small;
+mod sparse;
 mod substitution;
 mod symbolic;
 #[cfg(test)]
@@ -22,4 +24,6 @@ pub(crate) use cholesky::Cholesky;
 pub(crate) use lu::Lu;
 pub(crate) use multifrontal::NotPositive;
 pub(crate) use pattern::Pattern;
+pub(crate) use small::solve_small;
+pub(crate) use sparse::Sparse;
 pub(crate) use symbolic::Symbolic;

@@ -1,0 +1,198 @@
+//! How far the long-window form and the stationary stand-in are from the laws that they stand for.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::Likelihood;
+use super::conditional::is_reversible;
+use super::route::{Outcome, singular};
+use crate::diagnostic::Diagnostic;
+use crate::model::{Dynamics, Law};
+use crate::process::{System, add_multiple};
+
+/// A variance that is off by more than this share draws a warning.
+const TOLERABLE_SHARE: f64 = 0.1;
+
+/// The exact law is evaluated for comparison if that takes less than this, or than a few of the model's own.
+const AFFORDABLE_SECONDS: f64 = 0.2;
+
+/// Cells whose variance is compared under the stand-in.
+const PROBES: usize = 12;
+
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Approximation {
+    pub form: ApproximateForm,
+    /// The error of the variance, as a share of the approximate variance.
+    pub variance_error: f64,
+    /// The approximate log-likelihood less the exact one, where that is affordable.
+    pub log_likelihood_error: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum ApproximateForm {
+    LongWindow,
+    StationaryStandIn,
+}
+
+impl Approximation {
+    pub fn matters(&self) -> bool {
+        self.variance_error > TOLERABLE_SHARE
+    }
+
+    /// A note, or a warning if the error matters.
+    pub fn diagnostic(&self) -> Diagnostic {
+        let percent = 100.0 * self.variance_error;
+        let mut message = match self.form {
+            ApproximateForm::LongWindow => {
+                format!(
+                    "at the estimate, the long-window form overstates the variance of the slowest mode by {percent:.1}%"
+                )
+            }
+            ApproximateForm::StationaryStandIn => format!(
+                "at the estimate, the stationary stand-in is off by up to {percent:.1}% in the variance of the total \
+                 and of {PROBES} cells spread over the domain"
+            ),
+        };
+        if let Some(error) = self.log_likelihood_error {
+            message += &format!("; its log-likelihood differs from the exact law's by {error:.2}");
+        }
+        if !self.matters() {
+            return Diagnostic::note(message);
+        }
+        Diagnostic::warning(message)
+            .hint("`exact = true` in `observe` gives the exact law; with wind it needs a small domain")
+    }
+}
+
+impl Likelihood {
+    /// The error of the model's approximate law at a point. `None` if its law is exact.
+    pub fn approximation(&self, point: &[f64]) -> Outcome<Option<Approximation>> {
+        let system = System::new(self.process.clone(), point);
+        let (form, variance_error, exact) = match (&self.dynamics().law, &self.sites.random[..]) {
+            (Law::Averaged { window, exact: false }, [_, ..]) => {
+                let settling = self.slowest_rate(&system)? * window.value_at(point, 0);
+                let exact = Law::Averaged { window: window.clone(), exact: true };
+                (ApproximateForm::LongWindow, -(-settling).exp_m1() / settling, exact)
+            }
+            (Law::Stationary { exact: false }, &[species]) if !is_reversible(&self.process, species) => (
+                ApproximateForm::StationaryStandIn,
+                self.stand_in_error(&system, species)?,
+                Law::Stationary { exact: true },
+            ),
+            _ => return Ok(None),
+        };
+        let log_likelihood_error = self.difference_from(exact, point);
+        Ok(Some(Approximation { form, variance_error, log_likelihood_error }))
+    }
+
+    fn difference_from(&self, law: Law, point: &[f64]) -> Option<f64> {
+        let dynamics = Dynamics { law, ..Dynamics::clone(self.dynamics()) };
+        let exact = Self::of(self.process.variant(Arc::new(dynamics))).ok()?;
+        if exact.route().seconds > AFFORDABLE_SECONDS.max(3.0 * self.route().seconds) {
+            return None;
+        }
+        Some(self.log_likelihood(point).ok()? - exact.log_likelihood(point).ok()?)
+    }
+
+    /// The least decay rate among the random species' modes, by inverse iteration.
+    fn slowest_rate(&self, system: &System) -> Outcome<f64> {
+        if !system.pivots_decide_stability()? {
+            return self.slowest_rate_of_dense(system);
+        }
+        let random = &self.sites.random;
+        let mut slowest = f64::INFINITY;
+        for block in self.process.network.blocks.iter().filter(|block| random.contains(&block.species[0])) {
+            let mut mode = self.process.zeros(1);
+            for &species in &block.species {
+                mode.part_mut(species).fill(1.0);
+                self.process.held(species).iter().for_each(|&cell| mode.part_mut(species)[cell as usize] = 0.0);
+            }
+            let size = |mode: &crate::process::Stack| -> f64 {
+                block.species.iter().flat_map(|&species| mode.part(species)).map(|value| value.abs()).sum()
+            };
+            let mut rate = 0.0;
+            for _ in 0..50 {
+                let (before, previous) = (size(&mode), rate);
+                mode = system.steady_transposed(mode, |species| block.species.contains(&species))?;
+                rate = before / size(&mode);
+                if (rate - previous).abs() < 3e-3 * rate {
+                    break;
+                }
+                block
+                    .species
+                    .iter()
+                    .for_each(|&species| mode.part_mut(species).iter_mut().for_each(|value| *value *= rate));
+            }
+            slowest = slowest.min(rate);
+        }
+        Ok(slowest)
+    }
+
+    /// For cycles with negative couplings, which only the dense route takes.
+    fn slowest_rate_of_dense(&self, system: &System) -> Outcome<f64> {
+        let eigenvalues =
+            system.dense_operator(&self.sites.random)?.eigenvalues().map_err(|_| singular(&self.process))?;
+        Ok(eigenvalues.iter().map(|value| value.re).fold(f64::INFINITY, f64::min))
+    }
+
+    /// The largest relative error in the variance of the total and of a few cells.
+    fn stand_in_error(&self, system: &System, species: usize) -> Outcome<f64> {
+        let (process, cells) = (&self.process, self.process.cell_count());
+        let held = process.held(species);
+        let free: Vec<usize> = (0..cells).filter(|&cell| held.binary_search(&(cell as u32)).is_err()).collect();
+        // Steps of the golden ratio spread evenly along the numbering without lining up with a grid's rows.
+        let probed = |probe: usize| free[((0.5 + probe as f64 * 0.618_034).fract() * free.len() as f64) as usize];
+        let mut probes = Mat::zeros(cells, PROBES + 1);
+        (0..PROBES).for_each(|probe| probes[(probed(probe), probe)] = 1.0);
+        free.iter().for_each(|&cell| probes[(cell, PROBES)] = process.dynamics.domain.volumes[cell]);
+
+        let exact = stationary_variances(system, species, probes.clone(), self.slowest_rate(system)?)?;
+        let gaussian = self.at(&system.point)?;
+        let mut largest: f64 = 0.0;
+        for (probe, exact) in exact.into_iter().enumerate() {
+            let mut weights = process.zeros(1);
+            weights.part_mut(species).copy_from_slice(probes.col_as_slice(probe));
+            let spread = gaussian.solution.state.spread(weights)?;
+            let approximate: f64 =
+                spread.part(species).iter().zip(probes.col_as_slice(probe)).map(|(a, b)| a * b).sum();
+            largest = largest.max((1.0 - exact / approximate).abs());
+        }
+        Ok(largest)
+    }
+}
+
+/// `v' S v` for each column `v`, where `A S + S A' = Q`, by the alternating direction implicit iteration.
+///
+/// Each step with a shift `p` adds `2 p |B' (A' + p)^-1 v|^2` and damps the modes of `v` with rates near `p`.
+fn stationary_variances(system: &System, species: usize, mut probes: Mat<f64>, slowest: f64) -> Outcome<Vec<f64>> {
+    let (stencil, volumes) = (&system.process.stencil, &system.process.dynamics.domain.volumes);
+    let (operator, noise) = (system.operator(species)?, &system.noises(species)?[0]);
+    let rates =
+        volumes.iter().enumerate().map(|(cell, volume)| 2.0 * operator[stencil.pattern.diagonal(cell)] / volume);
+    let fastest = rates.fold(slowest, f64::max);
+    let shift_count = 1 + ((fastest / slowest).log2().ceil() as i32).min(60);
+    let mut variances = vec![0.0; probes.ncols()];
+    for _ in 0..20 {
+        let before = variances.clone();
+        for shift in (0..shift_count).map(|doubling| slowest * 2_f64.powi(doubling)) {
+            let mut shifted = operator.to_vec();
+            stencil.add_diagonal(&mut shifted, shift, volumes);
+            let factor = stencil.factoriser().lu(&shifted).map_err(|_| singular(&system.process))?;
+            let mut solved = probes.clone();
+            factor.solve_transposed_many(solved.as_mut());
+            for (probe, variance) in variances.iter_mut().enumerate() {
+                let column = solved.col_as_slice_mut(probe);
+                column.iter_mut().zip(volumes).for_each(|(value, volume)| *value *= volume);
+                add_multiple(probes.col_as_slice_mut(probe), -2.0 * shift, column);
+                noise.colour_transposed(column);
+                *variance += 2.0 * shift * column.iter().map(|value| value * value).sum::<f64>();
+            }
+        }
+        if variances.iter().zip(before).all(|(now, before)| now - before <= 1e-4 * now) {
+            break;
+        }
+    }
+    Ok(variances)
+}

@@ -1,0 +1,165 @@
+//! A likelihood that costs microseconds, derived from the exact one for a region of the parameters.
+//!
+//! The statistics of [`Separation`] are smooth in the costly parameters, so they are interpolated. Species that no
+//! noise reaches go into a reduced basis instead, which leaves only the covariance's few parameters to interpolate.
+
+mod axis;
+mod interpolant;
+mod patch;
+mod reduction;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use patch::{Patch, Workshop, restore};
+use reduction::{Reduction, reducible};
+
+use super::recent::Recent;
+use super::route::{Outcome, seconds_for};
+use super::separation::{Form, Separation};
+use crate::diagnostic::Cause;
+
+/// Interpolation in more parameters than this costs more evaluations than sampling does.
+const MOST_AXES: usize = 7;
+
+/// How far beyond its region, in half-widths from the centre, a polynomial still serves as a guess.
+const FURTHEST_REACH: f64 = 1.25;
+
+/// A box around one mode of the posterior.
+#[derive(Clone, Debug)]
+pub(crate) struct Region {
+    /// For each parameter. Those that are not costly are not confined to theirs.
+    pub ranges: Vec<[f64; 2]>,
+    /// Where the form must be accurate. The first is central.
+    pub points: Vec<Vec<f64>>,
+}
+
+pub(crate) struct FastForm {
+    separation: Arc<Separation>,
+    reduction: Option<Reduction>,
+    patches: Vec<Patch>,
+}
+
+/// What the fast form says of a point.
+pub(crate) enum Reading {
+    Inside(Outcome<f64>),
+    /// Just outside the region: an extrapolation.
+    Near(f64),
+    /// Further out: at best the value at the edge.
+    Far(Option<f64>),
+}
+
+impl FastForm {
+    /// Builds a form that errs by about `tolerance` at the regions' points. `floors` are the parameters' lower bounds.
+    ///
+    /// `allowance` is the number of exact evaluations that it may spend, and is reduced by those spent.
+    /// `None` means that the model does not suit, or not within the allowance.
+    pub fn build(
+        separation: &Arc<Separation>,
+        regions: &[Region],
+        floors: &[f64],
+        tolerance: f64,
+        allowance: &mut usize,
+    ) -> Option<Self> {
+        let replaces = reducible(separation);
+        let gains = separation.structural(&replaces).len() < separation.costly().len();
+        let attempts = [gains.then_some(Some(replaces)), Some(None)];
+        attempts.into_iter().flatten().find_map(|replaces| {
+            let mut work = 0;
+            let built = Self::attempt(separation, replaces, (regions, floors), tolerance, (*allowance, &mut work));
+            *allowance = allowance.saturating_sub(work);
+            built
+        })
+    }
+
+    fn attempt(
+        separation: &Arc<Separation>,
+        replaces: Option<Vec<bool>>,
+        (regions, floors): (&[Region], &[f64]),
+        tolerance: f64,
+        (most_work, work): (usize, &mut usize),
+    ) -> Option<Self> {
+        let interpolated = separation.structural(replaces.as_deref().unwrap_or_default());
+        if interpolated.len() > MOST_AXES || most_work == 0 {
+            return None;
+        }
+        let mut form = Self { separation: separation.clone(), reduction: None, patches: Vec::new() };
+        let mut columns = None;
+        if let Some(replaces) = replaces {
+            let points: Vec<&[f64]> = regions.iter().flat_map(|region| &region.points).map(Vec::as_slice).collect();
+            (form.reduction, columns) = Some(Reduction::train(separation, replaces, &points, tolerance, work)?).unzip();
+        }
+        let workshop = Workshop {
+            separation,
+            substitute: form.reduction.as_ref().zip(columns.as_ref()).map(|(basis, columns)| basis.substitute(columns)),
+            interpolated,
+            floors,
+            coefficients: &|point| form.coefficients(point),
+            tolerance,
+            most_work,
+            work: AtomicUsize::new(*work),
+        };
+        let patches: Option<Vec<Patch>> = regions.iter().map(|region| workshop.patch(region)).collect();
+        *work = workshop.work.into_inner();
+        form.patches = patches?;
+        Some(form)
+    }
+
+    fn coefficients(&self, point: &[f64]) -> Option<Vec<f64>> {
+        let Some(reduction) = &self.reduction else { return Some(self.separation.coefficients(point, &[])) };
+        let mut coefficients = self.separation.coefficients(point, &reduction.replaces);
+        reduction.extend_coefficients(self.separation.process(), point, &mut coefficients)?;
+        Some(coefficients)
+    }
+
+    pub fn basis_size(&self) -> usize {
+        self.reduction.as_ref().map_or(0, Reduction::size)
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.patches.iter().map(|patch| patch.interpolant.term_count()).sum()
+    }
+
+    /// The rough time of one evaluation, counted from its operations.
+    pub fn seconds(&self) -> f64 {
+        let entries = self.patches.iter().map(|patch| patch.interpolant.entries()).max().unwrap_or(0);
+        let sites = if self.separation.form == Form::Signal { self.separation.exact.sites.len() as f64 } else { 0.0 };
+        let cubes = |size: f64| size * size * (size + 100.0);
+        2e-6 + seconds_for(8.0 * entries as f64 + 2.0 * cubes(self.basis_size() as f64) + cubes(sites))
+    }
+
+    pub fn evaluator(&self) -> FastEvaluator<'_> {
+        FastEvaluator { form: self, recent: Recent::new() }
+    }
+}
+
+pub(crate) struct FastEvaluator<'a> {
+    form: &'a FastForm,
+    recent: Recent<Vec<f64>>,
+}
+
+impl FastEvaluator<'_> {
+    pub fn read(&mut self, point: &[f64]) -> Reading {
+        let form = self.form;
+        let placed = form.patches.iter().enumerate().map(|(index, patch)| {
+            let place = patch.place(point);
+            (patch.reach(point, &place), index, place)
+        });
+        let nearest = placed.min_by(|one, other| one.0.total_cmp(&other.0));
+        let (Some((reach, index, mut key)), Some(coefficients)) = (nearest, form.coefficients(point)) else {
+            return Reading::Far(None);
+        };
+        key.iter_mut().for_each(|place| *place = place.clamp(-FURTHEST_REACH, FURTHEST_REACH));
+        key.push(index as f64);
+        let statistics = self.recent.get_or_insert(key, |key| {
+            restore(&form.separation, form.patches[index].interpolant.value(&key[..key.len() - 1]))
+        });
+        match form.separation.finish(statistics, &coefficients, point) {
+            // Interpolation may be what spoiled the arithmetic.
+            Err(rejection) if rejection.cause == Cause::Numerical => Reading::Far(None),
+            outcome if reach <= 1.0 => Reading::Inside(outcome),
+            Ok(value) if reach <= FURTHEST_REACH => Reading::Near(value),
+            outcome => Reading::Far(outcome.ok()),
+        }
+    }
+}

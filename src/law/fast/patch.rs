@@ -1,0 +1,131 @@
+//! The interpolated statistics over one region of the parameters.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+
+use super::Region;
+use super::axis::Axis;
+use super::interpolant::{Goal, Interpolant};
+use crate::law::separation::{Form, Separation, Substitute};
+
+/// The most numbers in one interpolant: 160 MB.
+const MOST_ENTRIES: usize = 20_000_000;
+
+pub(super) struct Patch {
+    axes: Vec<Axis>,
+    /// The ranges of the parameters that only the reduced basis sees.
+    limits: Vec<(usize, [f64; 2])>,
+    pub interpolant: Interpolant,
+}
+
+/// What the patches of one fast form share while they are built.
+pub(super) struct Workshop<'a> {
+    pub separation: &'a Separation,
+    pub substitute: Option<Substitute<'a>>,
+    pub interpolated: BTreeSet<usize>,
+    /// The lower bound of each parameter.
+    pub floors: &'a [f64],
+    pub coefficients: &'a (dyn Fn(&[f64]) -> Option<Vec<f64>> + Sync),
+    pub tolerance: f64,
+    pub most_work: usize,
+    /// The exact evaluations so far.
+    pub work: AtomicUsize,
+}
+
+impl Workshop<'_> {
+    fn statistics(&self, point: &[f64]) -> Option<Vec<f64>> {
+        self.work.fetch_add(1, Ordering::Relaxed);
+        let statistics = self.separation.statistics(point, self.substitute.as_ref()).ok()?;
+        Some(normalise(self.separation, statistics))
+    }
+
+    fn axis(&self, region: &Region, parameter: usize) -> Axis {
+        let least = region.points.iter().map(|point| point[parameter]).fold(f64::INFINITY, f64::min);
+        let probe = |&value: &f64| {
+            let mut point = region.points[0].clone();
+            point[parameter] = value;
+            self.statistics(&point)
+        };
+        let probes = |values: [f64; 3]| values.par_iter().map(probe).collect();
+        Axis::choose(parameter, region.ranges[parameter], (self.floors[parameter], least), probes)
+    }
+
+    pub fn patch(&self, region: &Region) -> Option<Patch> {
+        let separation = self.separation;
+        let axes: Vec<Axis> = self.interpolated.iter().map(|&parameter| self.axis(region, parameter)).collect();
+        let mut tests = Vec::new();
+        let mut places = Vec::new();
+        for point in &region.points {
+            let place: Vec<f64> = axes.iter().map(|axis| axis.place(point[axis.parameter]).clamp(-1.0, 1.0)).collect();
+            if let Some(coefficients) = (self.coefficients)(point) {
+                tests.push((point, coefficients));
+                places.push(place);
+            }
+        }
+        let at_node = |place: &[f64]| {
+            let mut point = region.points[0].clone();
+            axes.iter().zip(place).for_each(|(axis, &place)| point[axis.parameter] = axis.value(place));
+            self.statistics(&point)
+        };
+        let loss = |index: usize, values: &[f64]| {
+            let (point, coefficients) = &tests[index];
+            separation.finish(&restore(separation, values.to_vec()), coefficients, point).ok()
+        };
+        let count = separation.exact.sites.len();
+        let columns = tests.first()?.1.len();
+        let width = if separation.form == Form::Signal { count * (count / 2 + columns) } else { columns * columns / 2 };
+        let most_terms =
+            self.most_work.saturating_sub(self.work.load(Ordering::Relaxed)).min(MOST_ENTRIES / (width + 1));
+        let goal = Goal { places: &places, loss, tolerance: self.tolerance, most_terms };
+        let interpolant = Interpolant::fit(at_node, &goal)?;
+        let reduced = &separation.costly() - &self.interpolated;
+        let limits = reduced.into_iter().map(|parameter| (parameter, region.ranges[parameter])).collect();
+        Some(Patch { axes, limits, interpolant })
+    }
+}
+
+impl Patch {
+    pub fn place(&self, point: &[f64]) -> Vec<f64> {
+        self.axes.iter().map(|axis| axis.place(point[axis.parameter])).collect()
+    }
+
+    /// How far out a point lies: at most 1 inside the patch. Beyond a limit of the basis it is just above 1,
+    /// since a projection, unlike a polynomial, stays sensible there.
+    pub fn reach(&self, point: &[f64], place: &[f64]) -> f64 {
+        let within = self.limits.iter().all(|&(parameter, [low, high])| (low..=high).contains(&point[parameter]));
+        place.iter().fold(if within { 0.0 } else { 1.0 + 1e-9 }, |reach, place| place.abs().max(reach))
+    }
+}
+
+/// The statistics that scale with the covariance.
+fn scaling<'a>(separation: &Separation, statistics: &'a mut [f64]) -> &'a mut [f64] {
+    let count = separation.exact.sites.len();
+    match separation.form {
+        Form::Gram => &mut statistics[1..],
+        Form::Signal => &mut statistics[..count * (count + 1) / 2],
+    }
+}
+
+/// Divides out the covariance's overall size and appends its logarithm. What remains varies far more slowly.
+fn normalise(separation: &Separation, mut statistics: Vec<f64>) -> Vec<f64> {
+    let log_size = match separation.form {
+        Form::Gram => -statistics[0] / separation.exact.sites.len() as f64,
+        Form::Signal => {
+            let squares: f64 = scaling(separation, &mut statistics).iter().map(|value| value * value).sum();
+            0.5 * squares.max(f64::MIN_POSITIVE).ln()
+        }
+    };
+    let factor = (-log_size).exp();
+    scaling(separation, &mut statistics).iter_mut().for_each(|value| *value *= factor);
+    statistics.push(log_size);
+    statistics
+}
+
+/// Undoes [`normalise`].
+pub(super) fn restore(separation: &Separation, mut values: Vec<f64>) -> Vec<f64> {
+    let factor = values.pop().map_or(1.0, f64::exp);
+    scaling(separation, &mut values).iter_mut().for_each(|value| *value *= factor);
+    values
+}

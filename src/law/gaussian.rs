@@ -1,0 +1,180 @@
+//! The joint law of the state and the observations at one parameter point.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
+
+use super::Likelihood;
+use super::observed::as_column;
+use super::route::{Outcome, Solution, overflow};
+use super::sites::{error_variances, offsets};
+use crate::model::{Dynamics, Law};
+use crate::process::{Stack, System, add_multiple};
+
+/// For each species, its value in each cell.
+pub(crate) type Fields = Vec<Vec<f64>>;
+
+/// Vectors over observations run through the `observe` declarations in order.
+pub(crate) struct Gaussian<'a> {
+    likelihood: &'a Likelihood,
+    pub(super) system: Arc<System>,
+    pub(super) solution: Solution,
+    errors: Vec<f64>,
+    mean: Fields,
+    fitted: Vec<f64>,
+    pub(super) residuals: Vec<f64>,
+}
+
+/// The derivatives of a weighted sum of the mean.
+pub(crate) struct MeanGradient {
+    /// By the source rate, which is per unit volume.
+    pub sources: Fields,
+    pub initial: Fields,
+}
+
+impl<'a> Gaussian<'a> {
+    pub(super) fn new(likelihood: &'a Likelihood, point: &[f64]) -> Outcome<Self> {
+        let system = Arc::new(System::new(likelihood.process.clone(), point));
+        let observations = &likelihood.process.dynamics.observations;
+        let errors = error_variances(observations, point)?;
+        let solution = likelihood.solve(&system, &errors)?;
+        let mean = mean_of(&solution, &system)?;
+        let mut fitted = offsets(observations, point)?;
+        add_multiple(&mut fitted, 1.0, likelihood.sites.read(&mean).col_as_slice(0));
+        let residuals = likelihood.sites.values.iter().zip(&fitted).map(|(value, fitted)| value - fitted).collect();
+        Ok(Self { likelihood, system, solution, errors, mean: mean.into_fields(), fitted, residuals })
+    }
+
+    pub fn log_likelihood(&self) -> Outcome<f64> {
+        let covariance = &self.solution.covariance;
+        let misfit = covariance.gram(as_column(&self.residuals))[(0, 0)];
+        let value = -0.5 * (self.residuals.len() as f64 * TAU.ln() + covariance.log_determinant() + misfit);
+        if value.is_finite() { Ok(value) } else { Err(overflow(&self.system.process)) }
+    }
+
+    /// What the sources and the initial state explain, without any offset.
+    pub fn mean(&self) -> &Fields {
+        &self.mean
+    }
+
+    /// The mean of each observation, with its offset.
+    pub fn fitted(&self) -> &[f64] {
+        &self.fitted
+    }
+
+    /// The mean of another model with the same parameters. It is quick if only sources and initial states differ.
+    pub fn mean_under(&self, dynamics: &Dynamics) -> Outcome<Fields> {
+        let process = &self.system.process;
+        let system = Arc::new(System::new(process.variant(Arc::new(dynamics.clone())), &self.system.point));
+        if dynamics.has_operator_of(&process.dynamics) {
+            return Ok(mean_of(&self.solution, &system)?.into_fields());
+        }
+        if !matches!(dynamics.law, Law::Snapshot { .. }) && system.pivots_decide_stability()? {
+            let (mut sources, _) = system.forcing()?;
+            sources.fill();
+            return Ok(system.steady(sources)?.into_fields());
+        }
+        let other = Likelihood::of(system.process.clone()).map_err(super::unplanned)?;
+        Ok(other.at(&system.point)?.mean)
+    }
+
+    /// The gradient of `sum(weights * mean)`, by one transposed solve. An empty field of weights is zero.
+    pub fn mean_gradient(&self, weights: Fields) -> Outcome<MeanGradient> {
+        let weights = Stack::from_fields(self.system.process.cell_count(), weights);
+        let (sources, initial) = self.solution.state.propagate_transposed(self.without_dummies(weights))?;
+        Ok(MeanGradient { sources: sources.into_fields(), initial: initial.into_fields() })
+    }
+
+    /// Whether draws and conditional means cover a species. Those that are not covered are NaN in them.
+    ///
+    /// Only some routes follow noise into species that have no bearing on the observations.
+    pub fn covers(&self, species: usize) -> bool {
+        self.solution.state.covers_all_species()
+            || !self.system.process.fluctuates(species)
+            || self.likelihood.sites.random.contains(&species)
+    }
+
+    pub fn draw_state(&self, rng: &mut impl Rng) -> Outcome<Fields> {
+        Ok(self.around_mean(&[&self.draw_deviation(rng)?]))
+    }
+
+    /// New data, with offsets and measurement error.
+    pub fn draw_observations(&self, rng: &mut impl Rng) -> Outcome<Vec<f64>> {
+        let deviation = self.draw_deviation(rng)?;
+        let mut values = self.observe(&deviation, rng);
+        add_multiple(&mut values, 1.0, &self.fitted);
+        Ok(values)
+    }
+
+    /// The mean of the state given the data.
+    pub fn conditional_mean(&self) -> Outcome<Fields> {
+        Ok(self.around_mean(&[&self.krige(&self.residuals)?]))
+    }
+
+    /// A draw of the state given the data: a free draw, corrected by the kriging of its misfit.
+    pub fn conditional_draw(&self, rng: &mut impl Rng) -> Outcome<Fields> {
+        let deviation = self.draw_deviation(rng)?;
+        let mut misfit = self.residuals.clone();
+        add_multiple(&mut misfit, -1.0, &self.observe(&deviation, rng));
+        Ok(self.around_mean(&[&deviation, &self.krige(&misfit)?]))
+    }
+
+    /// One number an observation, independent and standard normal if the model is right.
+    /// Sparse routes draw the unobserved cells to that end.
+    pub fn whitened_residuals(&self, rng: &mut impl Rng) -> Vec<f64> {
+        self.solution.covariance.whiten(&self.residuals, &mut || rng.sample(StandardNormal))
+    }
+
+    /// The log density of each observation given all the others.
+    pub fn leave_one_out(&self) -> Outcome<Vec<f64>> {
+        let pulls = self.solution.covariance.solve(as_column(&self.residuals));
+        let precisions = self.solution.covariance.inverse_diagonal()?;
+        let density = |(pull, precision): (&f64, f64)| 0.5 * ((precision / TAU).ln() - pull * pull / precision);
+        Ok(pulls.col_as_slice(0).iter().zip(precisions).map(density).collect())
+    }
+
+    fn draw_deviation(&self, rng: &mut impl Rng) -> Outcome<Stack> {
+        Ok(self.without_dummies(self.solution.state.draw(&mut || rng.sample(StandardNormal))?))
+    }
+
+    fn observe(&self, deviation: &Stack, rng: &mut impl Rng) -> Vec<f64> {
+        let read = self.likelihood.sites.read(deviation);
+        let with_error =
+            |(value, variance): (&f64, &f64)| value + variance.sqrt() * rng.sample::<f64, _>(StandardNormal);
+        read.col_as_slice(0).iter().zip(&self.errors).map(with_error).collect()
+    }
+
+    fn krige(&self, residuals: &[f64]) -> Outcome<Stack> {
+        let pulls = self.solution.covariance.solve(as_column(residuals));
+        let weights = self.likelihood.sites.scatter(&self.system.process, pulls.col_as_slice(0));
+        Ok(self.without_dummies(self.solution.state.spread(weights)?))
+    }
+
+    fn without_dummies(&self, mut state: Stack) -> Stack {
+        for species in 0..self.mean.len() {
+            self.system.process.held(species).iter().for_each(|&cell| state.part_mut(species)[cell as usize] = 0.0);
+        }
+        state
+    }
+
+    fn around_mean(&self, deviations: &[&Stack]) -> Fields {
+        let mut fields = self.mean.clone();
+        for (species, field) in fields.iter_mut().enumerate() {
+            deviations.iter().for_each(|deviation| add_multiple(field, 1.0, deviation.part(species)));
+            if !self.covers(species) {
+                field.fill(f64::NAN);
+            }
+        }
+        fields
+    }
+}
+
+/// The mean that the forcing of `system` gives under `solution`.
+fn mean_of(solution: &Solution, system: &System) -> Outcome<Stack> {
+    let (mut sources, initial) = system.forcing()?;
+    // A species without sources must be stable too.
+    sources.fill();
+    solution.state.propagate(sources, initial)
+}

@@ -1,0 +1,132 @@
+//! The noise that drives a species, as roots `B` of its covariance `Q = sum of B B'`.
+
+use std::f64::consts::PI;
+
+use faer::MatMut;
+
+use super::Process;
+use super::piece::{Range, invalid};
+use super::pool::Pooled;
+use crate::diagnostic::{Rejection, Span};
+use crate::linalg::Cholesky;
+use crate::model::{Expression, TermKind};
+
+/// `B = diag(amplitude)` for white noise, and `diag(amplitude) K^-1 V^(1/2)` for Matérn noise.
+pub(crate) struct Noise {
+    pub amplitude: Vec<f64>,
+    pub smoother: Option<Smoother>,
+}
+
+/// `K = V (kappa^2 + D)`, with `D` unit diffusion between closed edges.
+pub(crate) struct Smoother {
+    pub kappa_squared: f64,
+    /// On the stencil.
+    pub values: Vec<f64>,
+    pub factor: Pooled<Cholesky>,
+    pub root_volumes: Vec<f64>,
+}
+
+impl Noise {
+    /// The independent noises of a species: its white terms as one, then each Matérn term.
+    pub(super) fn of(process: &Process, species: usize, point: &[f64]) -> Result<Vec<Self>, Rejection> {
+        let mut white: Option<Vec<f64>> = None;
+        let mut noises = Vec::new();
+        for term in &process.dynamics.species[species].terms {
+            let TermKind::Noise { variance, range } = &term.kind else { continue };
+            let variances = process.field(variance, point, Range::NotNegative, "noise variance", &term.span)?;
+            match (range, &mut white) {
+                (Some(range), _) => noises.push(Self::matern(process, variances, range, point, &term.span)?),
+                (None, Some(sum)) => sum.iter_mut().zip(variances).for_each(|(sum, variance)| *sum += variance),
+                (None, None) => white = Some(variances),
+            }
+        }
+        if let Some(mut amplitude) = white {
+            let volumes = &process.dynamics.domain.volumes;
+            amplitude.iter_mut().zip(volumes).for_each(|(value, volume)| *value = (*value / volume).sqrt());
+            noises.insert(0, Self { amplitude, smoother: None });
+        }
+        Ok(noises)
+    }
+
+    fn matern(
+        process: &Process,
+        variances: Vec<f64>,
+        range: &Expression,
+        point: &[f64],
+        span: &Span,
+    ) -> Result<Self, Rejection> {
+        let (stencil, domain) = (&process.stencil, &process.dynamics.domain);
+        let (kappa_squared, normaliser) = matern_constants(process, range, point, span)?;
+        let mut values = stencil.diffusion(&vec![1.0; variances.len()], false);
+        stencil.add_diagonal(&mut values, kappa_squared, &domain.volumes);
+        let too_long = |_| invalid("the noise's range is too long for these cells to resolve".into(), span);
+        let factor = stencil.factoriser().cholesky(&values).map_err(too_long)?;
+        let root_volumes = domain.volumes.iter().map(|volume| volume.sqrt()).collect();
+        Ok(Self {
+            amplitude: variances.iter().map(|variance| (normaliser * variance).sqrt()).collect(),
+            smoother: Some(Smoother { kappa_squared, values, factor, root_volumes }),
+        })
+    }
+
+    /// Multiplies columns of cell values, stored end to end, by `B`.
+    pub fn colour(&self, columns: &mut [f64]) {
+        if let Some(smoother) = &self.smoother {
+            scale(columns, &smoother.root_volumes);
+            smoother.solve(columns);
+        }
+        scale(columns, &self.amplitude);
+    }
+
+    /// Multiplies columns of cell values, stored end to end, by `B'`.
+    pub fn colour_transposed(&self, columns: &mut [f64]) {
+        scale(columns, &self.amplitude);
+        if let Some(smoother) = &self.smoother {
+            smoother.solve(columns);
+            scale(columns, &smoother.root_volumes);
+        }
+    }
+
+    /// `log |B|`, less the amplitudes' part.
+    pub fn log_smoothing(&self) -> f64 {
+        let smoother = self.smoother.as_ref();
+        smoother.map_or(0.0, |smoother| sum_of_logs(&smoother.root_volumes) - smoother.factor.log_determinant())
+    }
+}
+
+impl Smoother {
+    fn solve(&self, columns: &mut [f64]) {
+        let (cells, count) = (self.root_volumes.len(), columns.len() / self.root_volumes.len());
+        self.factor.solve_many(MatMut::from_column_major_slice_mut(columns, cells, count));
+    }
+}
+
+/// `kappa^2` for a range, and the factor that gives the continuous Matérn field unit variance.
+pub(crate) fn matern_constants(
+    process: &Process,
+    range: &Expression,
+    point: &[f64],
+    span: &Span,
+) -> Result<(f64, f64), Rejection> {
+    let range = range.value_at(point, 0);
+    if !(range > 0.0 && range.is_finite()) {
+        return Err(invalid(format!("the noise's range is {range}, but must be positive"), span));
+    }
+    Ok(if process.dynamics.domain.dimension() == Some(1) {
+        let kappa_squared = 12.0 / (range * range);
+        (kappa_squared, 4.0 * kappa_squared.powf(1.5))
+    } else {
+        let kappa_squared = 8.0 / (range * range);
+        (kappa_squared, 4.0 * PI * kappa_squared)
+    })
+}
+
+fn scale(columns: &mut [f64], factors: &[f64]) {
+    for column in columns.chunks_exact_mut(factors.len()) {
+        column.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+    }
+}
+
+/// The sum of the logarithms of the values' sizes. Runs of equal values, the usual case, take one logarithm.
+pub(crate) fn sum_of_logs(values: &[f64]) -> f64 {
+    values.chunk_by(|one, other| one == other).map(|run| run.len() as f64 * run[0].abs().ln()).sum()
+}

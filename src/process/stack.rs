@@ -1,0 +1,104 @@
+//! Columns of values over all species and cells.
+
+use faer::{MatMut, MatRef};
+
+/// For each species a matrix of cells by columns, which takes no room while it is zero.
+#[derive(Clone, Debug)]
+pub(crate) struct Stack {
+    cells: usize,
+    columns: usize,
+    /// Column after column, or empty for zero.
+    parts: Vec<Vec<f64>>,
+}
+
+impl Stack {
+    pub fn zeros(species: usize, cells: usize, columns: usize) -> Self {
+        Self { cells, columns, parts: vec![Vec::new(); species] }
+    }
+
+    /// One column, from a field for each species. An empty field is zero.
+    pub fn from_fields(cells: usize, parts: Vec<Vec<f64>>) -> Self {
+        Self { cells, columns: 1, parts }
+    }
+
+    /// The field of each species, for a stack of one column.
+    pub fn into_fields(mut self) -> Vec<Vec<f64>> {
+        self.fill();
+        self.parts
+    }
+
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    pub fn is_zero(&self, species: usize) -> bool {
+        self.parts[species].is_empty()
+    }
+
+    /// Stores the zeros of every species.
+    pub fn fill(&mut self) {
+        for species in 0..self.parts.len() {
+            self.part_mut(species);
+        }
+    }
+
+    /// All columns of a species, end to end. Empty if they are zero.
+    pub fn part(&self, species: usize) -> &[f64] {
+        &self.parts[species]
+    }
+
+    pub fn part_mut(&mut self, species: usize) -> &mut [f64] {
+        if self.parts[species].is_empty() {
+            self.parts[species] = vec![0.0; self.cells * self.columns];
+        }
+        &mut self.parts[species]
+    }
+
+    pub fn take(&mut self, species: usize) -> Vec<f64> {
+        std::mem::take(&mut self.parts[species])
+    }
+
+    pub fn put(&mut self, species: usize, part: Vec<f64>) {
+        self.parts[species] = part;
+    }
+
+    pub fn column_mut(&mut self, species: usize, column: usize) -> &mut [f64] {
+        let cells = self.cells;
+        &mut self.part_mut(species)[column * cells..][..cells]
+    }
+
+    pub fn value(&self, species: usize, cell: usize, column: usize) -> f64 {
+        self.parts[species].get(column * self.cells + cell).copied().unwrap_or(0.0)
+    }
+
+    /// `None` if the species is zero.
+    pub fn matrix(&self, species: usize) -> Option<MatRef<'_, f64>> {
+        let part = &self.parts[species];
+        (!part.is_empty()).then(|| MatRef::from_column_major_slice(part, self.cells, self.columns))
+    }
+
+    pub fn matrix_mut(&mut self, species: usize) -> MatMut<'_, f64> {
+        let (cells, columns) = (self.cells, self.columns);
+        MatMut::from_column_major_slice_mut(self.part_mut(species), cells, columns)
+    }
+
+    /// Multiplies each cell of a species by its factor.
+    pub fn scale_cells(&mut self, species: usize, factors: &[f64]) {
+        for column in self.parts[species].chunks_exact_mut(self.cells) {
+            column.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+        }
+    }
+
+    /// Adds `factor * rates * from` to `to`, cell by cell.
+    pub fn add_between(&mut self, from: usize, to: usize, factor: f64, rates: &[f64]) {
+        let (cells, origin) = (self.cells, self.take(from));
+        if !origin.is_empty() {
+            for (target, origin) in self.part_mut(to).chunks_exact_mut(cells).zip(origin.chunks_exact(cells)) {
+                for ((target, origin), rate) in target.iter_mut().zip(origin).zip(rates) {
+                    *target += factor * rate * origin;
+                }
+            }
+        }
+        self.put(from, origin);
+    }
+}

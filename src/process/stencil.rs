@@ -1,0 +1,118 @@
+//! The sparsity pattern of a domain, and the transport operators on it.
+//!
+//! Operators are stored times the cell volumes, as `V A`, whose columns sum to what leaves the domain.
+
+use std::sync::{Arc, OnceLock};
+
+use super::pool::Factoriser;
+use crate::domain::{Domain, Layout};
+use crate::linalg::Pattern;
+
+pub(crate) struct Stencil {
+    pub domain: Arc<Domain>,
+    pub pattern: Pattern,
+    /// For each face, the positions of the entries `(to, from)` and `(from, to)`.
+    face_positions: Vec<[u32; 2]>,
+    factoriser: OnceLock<Arc<Factoriser>>,
+}
+
+/// A velocity in every cell.
+pub(crate) enum Wind {
+    Components([Vec<f64>; 2]),
+    /// The multiple of a graph's flows.
+    Flow(Vec<f64>),
+}
+
+impl Wind {
+    /// The volume a unit of time that `cell`'s velocity would carry through a face.
+    fn discharge(&self, cell: u32, normal: [f64; 2], flow: f64) -> f64 {
+        let cell = cell as usize;
+        match self {
+            Self::Components([east, north]) => east[cell] * normal[0] + north[cell] * normal[1],
+            Self::Flow(multiple) => multiple[cell] * flow,
+        }
+    }
+}
+
+impl Stencil {
+    pub fn new(domain: Arc<Domain>) -> Self {
+        let pattern = Pattern::from_pairs(domain.cell_count(), domain.faces.iter().map(|face| (face.from, face.to)));
+        let position = |row: u32, column: u32| {
+            pattern.position(row as usize, column as usize).expect("the pattern was made from these faces") as u32
+        };
+        let face_positions =
+            domain.faces.iter().map(|face| [position(face.to, face.from), position(face.from, face.to)]).collect();
+        Self { domain, pattern, face_positions, factoriser: OnceLock::new() }
+    }
+
+    /// Cell centres that can guide an ordering. A graph's need not say anything about its edges.
+    pub fn places(&self) -> Option<&[[f64; 2]]> {
+        (!matches!(self.domain.layout, Layout::Graph(_))).then_some(&self.domain.centres)
+    }
+
+    pub fn factoriser(&self) -> &Arc<Factoriser> {
+        self.factoriser.get_or_init(|| Factoriser::new(&self.pattern, self.places()))
+    }
+
+    /// Diffusion with a rate in each cell; a face takes the harmonic mean of its two.
+    pub fn diffusion(&self, rates: &[f64], absorbing: bool) -> Vec<f64> {
+        let mut values = self.exchange(|face| {
+            let (one, other) = (rates[face.from as usize], rates[face.to as usize]);
+            let mean = if one == other { one } else { 2.0 * one * (other / (one + other)) };
+            [mean * face.conductance; 2]
+        });
+        if absorbing {
+            for face in &self.domain.rim {
+                values[self.pattern.diagonal(face.cell as usize)] += rates[face.cell as usize] * face.conductance;
+            }
+        }
+        values
+    }
+
+    /// First-order upwind advection in flux form, which conserves mass in any wind.
+    pub fn advection(&self, wind: &Wind, open: bool) -> Vec<f64> {
+        let mut values = self.exchange(|face| {
+            let discharge = |cell| wind.discharge(cell, face.normal, face.flow);
+            let forward = (discharge(face.from) + discharge(face.to)) / 2.0;
+            [forward.max(0.0), (-forward).max(0.0)]
+        });
+        if open {
+            for face in &self.domain.rim {
+                let outward = wind.discharge(face.cell, face.normal, face.flow);
+                values[self.pattern.diagonal(face.cell as usize)] += outward.max(0.0);
+            }
+        }
+        values
+    }
+
+    /// The operator that moves mass over each face at the forward and the backward rate given.
+    fn exchange(&self, rates: impl Fn(&crate::domain::Face) -> [f64; 2]) -> Vec<f64> {
+        let mut values = vec![0.0; self.pattern.nonzeros()];
+        for (face, positions) in self.domain.faces.iter().zip(&self.face_positions) {
+            for ((origin, position), rate) in [face.from, face.to].into_iter().zip(positions).zip(rates(face)) {
+                values[self.pattern.diagonal(origin as usize)] += rate;
+                values[*position as usize] -= rate;
+            }
+        }
+        values
+    }
+
+    /// Zeroes the rows and columns of `cells`.
+    pub fn cut_out(&self, values: &mut [f64], cells: &[u32]) {
+        for &cell in cells {
+            for position in self.pattern.column(cell as usize) {
+                values[position] = 0.0;
+                if let Some(mirror) = self.pattern.position(cell as usize, self.pattern.rows()[position] as usize) {
+                    values[mirror] = 0.0;
+                }
+            }
+        }
+    }
+
+    /// Adds `factor` times `diagonal` to the diagonal.
+    pub fn add_diagonal(&self, values: &mut [f64], factor: f64, diagonal: &[f64]) {
+        for (cell, value) in diagonal.iter().enumerate() {
+            values[self.pattern.diagonal(cell)] += factor * value;
+        }
+    }
+}
