@@ -6,6 +6,8 @@ mod linalg;
 
 mod domain;
 
+mod data;
+
 mod model;
 
 mod process;

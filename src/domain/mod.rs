@@ -1,5 +1,23 @@
 //! Cells and faces. Grids, meshes and graphs all become these.
 
+mod crs;
+mod geometry;
+mod graph;
+mod grid;
+mod mesh;
+
+pub(crate) use crs::Crs;
+pub(crate) use geometry::{Bounds, Polygon, nearest_turn};
+pub(crate) use graph::{Edge, Graph, Nodes};
+pub(crate) use grid::{Grid, GridSpec};
+pub(crate) use mesh::Mesh;
+
+/// The most cells in a domain of any kind.
+pub(crate) const MOST_CELLS: usize = 20_000_000;
+
+/// The mean radius of the Earth, in kilometres.
+const EARTH_RADIUS: f64 = 6371.0088;
+
 /// Where the process lives.
 #[derive(Debug)]
 pub(crate) struct Domain {
@@ -11,6 +29,7 @@ pub(crate) struct Domain {
     /// Faces on the outer edge. A face toward a masked cell is a wall, and is in neither list.
     pub rim: Vec<RimFace>,
     pub layout: Layout,
+    pub crs: Crs,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -44,22 +63,6 @@ pub(crate) enum Layout {
     Graph(Graph),
 }
 
-/// A rectangle or a line of cells, numbered eastward and then northward, masked ones skipped.
-#[derive(Debug)]
-pub(crate) struct Grid {
-    pub nx: usize,
-    /// 1 on a line.
-    pub ny: usize,
-    pub is_line: bool,
-    pub periodic: [bool; 2],
-}
-
-#[derive(Debug)]
-pub(crate) struct Mesh {}
-
-#[derive(Debug)]
-pub(crate) struct Graph {}
-
 impl Domain {
     pub fn cell_count(&self) -> usize {
         self.volumes.len()
@@ -74,9 +77,113 @@ impl Domain {
         }
     }
 
+    pub fn as_grid(&self) -> Option<&Grid> {
+        if let Layout::Grid(grid) = &self.layout { Some(grid) } else { None }
+    }
+
+    pub fn as_graph(&self) -> Option<&Graph> {
+        if let Layout::Graph(graph) = &self.layout { Some(graph) } else { None }
+    }
+
+    /// The names of the parts of `centres` that mean something.
+    pub fn coordinate_names(&self) -> &'static [&'static str] {
+        match &self.layout {
+            Layout::Graph(graph) if !graph.has_coordinates => &[],
+            Layout::Grid(grid) if grid.is_line => &["x"],
+            _ => self.crs.axis_names(),
+        }
+    }
+
+    /// The cell that holds a point given in the domain's coordinates.
+    pub fn locate(&self, point: [f64; 2]) -> Option<usize> {
+        match &self.layout {
+            Layout::Grid(grid) => grid.locate(point, self.crs.is_lon_lat()),
+            Layout::Mesh(mesh) => mesh.locate(self.unwrapped(point), &self.centres),
+            Layout::Graph(graph) => graph.nearest(point, &self.centres, self.crs.is_lon_lat()),
+        }
+    }
+
+    /// The point with its longitude, if it has one, counted as the domain counts it.
+    pub fn unwrapped(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        if self.crs.is_lon_lat() { [nearest_turn(x, self.bounds().middle()[0]), y] } else { [x, y] }
+    }
+
+    /// The corners of a cell, anticlockwise. The nodes of a graph have none.
+    pub fn outline(&self, cell: usize) -> Vec<[f64; 2]> {
+        match &self.layout {
+            Layout::Grid(grid) => grid.outline(cell).to_vec(),
+            Layout::Mesh(mesh) => mesh.outline(cell, &self.centres),
+            Layout::Graph(_) => Vec::new(),
+        }
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        match &self.layout {
+            Layout::Grid(grid) => grid.bounds,
+            Layout::Mesh(mesh) => mesh.bounds,
+            Layout::Graph(graph) => graph.bounds,
+        }
+    }
+
+    /// The domain in one line.
+    pub fn describe(&self) -> String {
+        let cells = self.cell_count();
+        let mut parts = vec![match &self.layout {
+            Layout::Grid(grid) if grid.is_line => format!("a line of {} cells", grid.nx),
+            Layout::Grid(grid) => format!("a grid of {} x {} cells", grid.nx, grid.ny),
+            Layout::Mesh(mesh) => format!("a mesh of {cells} vertices and {} triangles", mesh.triangles.len()),
+            Layout::Graph(_) => format!("a graph of {cells} nodes and {} edges", self.faces.len()),
+        }];
+        if self.as_grid().is_some_and(Grid::is_masked) {
+            parts.push(format!("{cells} of them inside the mask"));
+        }
+        if !self.coordinate_names().is_empty() {
+            parts.push(self.bounds().describe(self.coordinate_names()));
+        }
+        if let Crs::Projected(_) = self.crs {
+            parts.push(self.crs.to_string());
+        }
+        if self.as_grid().is_some_and(|grid| grid.unit_cells) {
+            parts.push("lengths in cells".into());
+        } else if self.crs.is_lon_lat() && self.dimension().is_some() {
+            parts.push("lengths in kilometres".into());
+        }
+        parts.join(", ")
+    }
+
     /// A cell's place in words, for messages.
     pub fn describe_cell(&self, cell: usize) -> String {
-        let [x, y] = self.centres[cell];
-        format!("x = {x}, y = {y}")
+        match &self.layout {
+            Layout::Graph(graph) => format!("node `{}`", graph.ids[cell]),
+            _ => describe_point(self.centres[cell], self.coordinate_names()),
+        }
     }
+
+    /// Restates the normals of a projected domain, whose y axis is not north, as eastward and northward parts.
+    fn with_true_normals(mut self) -> Self {
+        if !matches!(self.crs, Crs::Projected(_)) || self.dimension() != Some(2) {
+            return self;
+        }
+        let turns: Vec<_> = self.centres.iter().map(|&centre| self.crs.turn(centre).unwrap_or(0.0).sin_cos()).collect();
+        let restate = |[x, y]: [f64; 2], first: u32, second: u32| {
+            let (first, second) = (turns[first as usize], turns[second as usize]);
+            let (sin, cos) = (first.0 + second.0).atan2(first.1 + second.1).sin_cos();
+            [x * cos - y * sin, x * sin + y * cos]
+        };
+        self.faces.iter_mut().for_each(|face| face.normal = restate(face.normal, face.from, face.to));
+        self.rim.iter_mut().for_each(|face| face.normal = restate(face.normal, face.cell, face.cell));
+        self
+    }
+}
+
+pub(crate) fn describe_point(point: [f64; 2], names: &[&str]) -> String {
+    let parts: Vec<_> =
+        names.iter().zip(point).map(|(name, value)| format!("{name} = {}", rounded(value, 7))).collect();
+    parts.join(", ")
+}
+
+/// A number for a message, to so many significant digits and without trailing zeros.
+pub(crate) fn rounded(value: f64, digits: usize) -> String {
+    let short: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if short == 0.0 || (1e-5..1e12).contains(&short.abs()) { (short + 0.0).to_string() } else { format!("{short:e}") }
 }

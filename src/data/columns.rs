@@ -1,0 +1,193 @@
+//! Which columns of a table hold the coordinates, the node ids and the values.
+
+use super::plausibility::Extremes;
+use super::table::{Selected, Table, loose, unit_of};
+use super::{Request, Summary};
+use crate::diagnostic::{Diagnostic, Result, quoted_list};
+use crate::domain::Crs;
+
+/// The usual names, as [`loose`] spells them.
+pub(super) const LONGITUDE: &[&str] = &["lon", "long", "longitude", "lng", "londd", "longdd", "decimallongitude"];
+pub(super) const LATITUDE: &[&str] = &["lat", "latitude", "latdd", "decimallatitude"];
+pub(super) const X: &[&str] = &["x", "easting", "xcoord", "xcoordinate", "pointx", "coordsx1"];
+pub(super) const Y: &[&str] = &["y", "northing", "ycoord", "ycoordinate", "pointy", "coordsx2"];
+const ID: &[&str] = &["id", "node"];
+
+pub(super) fn is_key_name(name: &str) -> bool {
+    [LONGITUDE, LATITUDE, X, Y, ID, &["from"]].iter().any(|names| names.contains(&name))
+}
+
+/// Where a table keeps its coordinates.
+pub(super) struct Coordinates {
+    /// One on a line.
+    pub columns: Vec<usize>,
+    pub crs: Crs,
+}
+
+/// The column with one of the usual names.
+fn usual(table: &Table, names: &[&str], request: &Request) -> Result<Option<usize>> {
+    let value = request.value.as_ref().map(|name| table.columns_named(name)).unwrap_or_default();
+    let named =
+        |name: &str| (0..table.header.len()).filter(|&column| loose(&table.header[column]) == name).collect::<Vec<_>>();
+    for name in names {
+        let mut found = named(name);
+        if found.len() > 1 {
+            found.retain(|&column| !table.is_row_counter(column) && !value.contains(&column));
+        }
+        match found[..] {
+            [] => {}
+            [column] => return Ok(Some(column)),
+            [first, second, ..] => return Err(table.twice(name, first, second)),
+        }
+    }
+    Ok(None)
+}
+
+/// The column whose last word is a usual name, such as `Facility Latitude`, if there is just one.
+fn qualified(table: &Table, names: &[&str]) -> Option<usize> {
+    let ends_so = |&column: &usize| {
+        let words = table.header[column].split(['(', '[']).next().unwrap_or_default().trim().split([' ', '_', '.']);
+        words.into_iter().any(|word| word.len() > 2 && names.contains(&loose(word).as_str()))
+    };
+    let found: Vec<_> = (0..table.header.len()).filter(ends_so).collect();
+    if let [column] = found[..] { Some(column) } else { None }
+}
+
+impl Coordinates {
+    /// Looks first for the kind of coordinates that `crs`, the domain's, has.
+    pub fn find(table: &Table, request: &Request, axes: usize, crs: &Crs) -> Result<Option<Self>> {
+        let mut kinds = [[X, Y], [LONGITUDE, LATITUDE]];
+        if request.crs.as_ref().unwrap_or(crs).is_lon_lat() {
+            kinds.reverse();
+        }
+        for (kind, exact) in [(kinds[0], true), (kinds[1], true), (kinds[0], false), (kinds[1], false)] {
+            let column = |(given, names): (&Option<String>, &[&str])| match given {
+                Some(name) => table.column(name).map(Some),
+                None if exact => usual(table, names, request),
+                None => Ok(qualified(table, names)),
+            };
+            let columns = [&request.x, &request.y].into_iter().zip(kind).take(axes).map(column);
+            if let Some(columns) = columns.collect::<Result<Option<Vec<_>>>>()? {
+                let named = |column: usize| {
+                    [LONGITUDE, LATITUDE].iter().any(|names| {
+                        names.contains(&loose(&table.header[column]).as_str())
+                            || qualified(table, names) == Some(column)
+                    })
+                };
+                let own = if axes == 2 && columns.iter().all(|&column| named(column)) { &Crs::LonLat } else { crs };
+                return Ok(Some(Self { columns, crs: request.crs.as_ref().unwrap_or(own).clone() }));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn absent(table: &Table, names: &[&str]) -> Diagnostic {
+        let example = ["x = \"...\"", "y = \"...\""][..names.len()].join(", ");
+        Diagnostic::input(format!("`{}` has no columns for the coordinates {}", table.file, quoted_list(names))).hint(
+            format!(
+                "its columns are {}; name the right ones with {example}",
+                quoted_list(table.headings().iter().take(30))
+            ),
+        )
+    }
+
+    pub fn read(&self, table: &Table, rows: &[usize]) -> Result<Vec<[f64; 2]>> {
+        let mut points = vec![[0.0; 2]; rows.len()];
+        for (axis, &column) in self.columns.iter().enumerate() {
+            points
+                .iter_mut()
+                .zip(table.complete_numbers(column, rows)?)
+                .for_each(|(point, number)| point[axis] = number);
+        }
+        Ok(points)
+    }
+}
+
+/// The column that names a graph's nodes.
+pub(super) fn id_column(table: &Table, request: &Request) -> Result<Option<usize>> {
+    match &request.id {
+        Some(name) => table.column(name).map(Some),
+        None => usual(table, &["node", "id"], request),
+    }
+}
+
+/// The column of values: the one named, or the only one of numbers that has no other job.
+fn value_column(table: &Table, request: &Request, taken: &[usize]) -> Result<usize> {
+    if let Some(name) = &request.value {
+        return table.column(name);
+    }
+    let mut free: Vec<_> = (0..table.header.len()).filter(|column| !taken.contains(column)).collect();
+    let lesser: [&dyn Fn(usize) -> bool; 4] = [
+        &|column| table.header[column].is_empty(),
+        &|column| !table.is_numeric(column),
+        &|column| table.is_row_counter(column) || is_key_name(&loose(&table.header[column])),
+        &|column| loose(&table.header[column]) != "value",
+    ];
+    for is_lesser in lesser {
+        if free.iter().any(|&column| !is_lesser(column)) {
+            free.retain(|&column| !is_lesser(column));
+        }
+    }
+    let file = &table.file;
+    match free[..] {
+        [column] if !table.header[column].is_empty() && loose(&table.header[column]) != "id" => Ok(column),
+        [] | [_] => Err(Diagnostic::input(format!("`{file}` has no column of values"))
+            .hint(format!("its columns are {}", quoted_list(table.headings().iter().take(30))))),
+        [first, ..] => {
+            let names = quoted_list(free.iter().take(30).map(|&column| super::summary::excerpt(&table.header[column])));
+            Err(Diagnostic::input(format!("`{file}` has several columns that could be the values: {names}"))
+                .hint(format!("choose one, as in value = \"{}\"", super::summary::excerpt(&table.header[first]))))
+        }
+    }
+}
+
+/// The values of the selected rows as the file has them, and the start of their summary.
+pub(super) struct Values {
+    pub column: usize,
+    pub raw: Vec<f64>,
+    pub summary: Summary,
+}
+
+impl Values {
+    pub fn read(selected: &Selected, request: &Request, taken: &[usize]) -> Result<Self> {
+        let Selected { table, rows, columns } = selected;
+        let column = value_column(table, request, &[taken, columns].concat());
+        if request.places_only {
+            let mut summary = Summary::default();
+            let named = column.ok().map(|column| table.header[column].clone()).or_else(|| request.value.clone());
+            summary.value_name = named.unwrap_or_else(|| "value".into());
+            return Ok(Self { column: 0, raw: vec![f64::NAN; rows.len()], summary });
+        }
+        let column = column?;
+        let heading = &table.header[column];
+        let mut summary = Summary::default();
+        (summary.value_name, summary.units, summary.notes) = (heading.clone(), unit_of(heading), table.notes.clone());
+        let share = if rows.len() < table.row_count() { format!("{} of ", rows.len()) } else { String::new() };
+        summary.say(format!(
+            "column `{heading}` of {}, {share}{}",
+            table.file,
+            super::summary::counted(table.row_count(), "row")
+        ));
+        Ok(Self { column, raw: table.numbers(column, rows)?, summary })
+    }
+
+    /// The values at some positions among the selected rows, after `missing` and `transform`.
+    pub fn prepared(
+        &mut self,
+        selected: &Selected,
+        request: &Request,
+        used: impl Iterator<Item = usize>,
+    ) -> Result<Vec<f64>> {
+        let mut extremes = Extremes::new();
+        let prepare = |index: usize| {
+            let raw = self.raw[index];
+            let place = || selected.table.cell_place(selected.rows[index], self.column);
+            let value = request.prepare(raw).ok_or_else(|| Request::no_logarithm(raw, &place()))?;
+            extremes.see(if value.is_nan() { value } else { raw });
+            Ok(value)
+        };
+        let values = used.map(prepare).collect();
+        self.summary.notes.extend(extremes.warning(&selected.table.file));
+        values
+    }
+}

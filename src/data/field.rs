@@ -1,0 +1,117 @@
+//! `field`: one value a cell.
+
+use super::columns::{Coordinates, Values, id_column};
+use super::lattice::{self, Entry};
+use super::raster::{self, Format, Raster};
+use super::table::{Selected, Table};
+use super::{Request, Summary, points, text};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::domain::Domain;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    /// NaN where there is none.
+    pub values: Vec<f64>,
+    /// The file's cells are larger than the domain's, so that the values are not independent observations.
+    pub coarser: bool,
+    /// For a part of a wind that runs along the file's grid: each cell's angle in radians,
+    /// anticlockwise, from east to that grid's x axis.
+    pub turn: Option<Vec<f64>>,
+    pub summary: Summary,
+}
+
+impl Field {
+    /// The cells where the field is present and not zero.
+    pub fn mask(&self) -> Vec<bool> {
+        self.values.iter().map(|&value| !value.is_nan() && value != 0.0).collect()
+    }
+}
+
+pub(crate) fn read_field(request: &Request, domain: &Domain) -> Result<Field> {
+    let mut field = match Format::of(&request.path)? {
+        Some(format) => raster::regrid(Raster::open(format, request, domain)?, request, domain)?,
+        None => from_table(Table::selected(text::read_bytes(&request.path)?, request)?, request, domain)?,
+    };
+    if field.values.iter().all(|value| value.is_nan()) {
+        let warning = format!("every value of `{}` on the domain is missing", request.file());
+        field.summary.notes.push(Diagnostic::warning(warning));
+    }
+    field.summary.finish(field.values.iter_mut(), "cell", request);
+    Ok(field)
+}
+
+fn from_table(selected: Selected, request: &Request, domain: &Domain) -> Result<Field> {
+    let (table, names) = (&selected.table, domain.coordinate_names());
+    let coordinates = Coordinates::find(table, request, if names.len() == 1 { 1 } else { 2 }, &domain.crs)?;
+    let id = if domain.as_graph().is_some() && request.x.is_none() { id_column(table, request)? } else { None };
+    if coordinates.is_none() && domain.as_graph().is_none() {
+        return Err(Coordinates::absent(table, names));
+    }
+    let taken: Vec<_> = coordinates.iter().flat_map(|found| found.columns.clone()).chain(id).collect();
+    let mut values = Values::read(&selected, request, &taken)?;
+    if let Some((graph, column)) = domain.as_graph().zip(id) {
+        let places = points::join(&selected, column, graph, domain, &mut values.summary)?;
+        return on_cells(&selected, values, places.iter().map(|place| place.map(|(_, cell)| cell)), request, domain);
+    }
+    let coordinates = coordinates.filter(|_| !names.is_empty());
+    let given = coordinates.as_ref().map(|found| found.read(table, &selected.rows)).transpose()?;
+    let cells = coordinates.as_ref().zip(given.as_ref()).and_then(|(found, given)| own_cells(given, found, domain));
+    if let Some(cells) = cells {
+        values.summary.say("given on the domain's own cells");
+        return on_cells(&selected, values, cells.into_iter().map(Some), request, domain);
+    }
+    if let Some(cells) = by_row_number(&selected, domain) {
+        values.summary.say("joined to the nodes by row number");
+        return on_cells(&selected, values, cells.into_iter().map(Some), request, domain);
+    }
+    let (coordinates, given) = coordinates.zip(given).ok_or_else(|| points::no_id(table))?;
+    raster::regrid(lattice::raster(selected, &coordinates, given, values, request, domain)?, request, domain)
+}
+
+/// The cell of each point, if all of them are vertices of a mesh or nodes of a graph.
+fn own_cells(points: &[[f64; 2]], coordinates: &Coordinates, domain: &Domain) -> Option<Vec<usize>> {
+    if domain.as_grid().is_some() {
+        return None;
+    }
+    let [width, height] = domain.bounds().size();
+    let tolerance = 0.01 * width.hypot(height) / (domain.cell_count() as f64).sqrt();
+    let cell = |&point: &[f64; 2]| {
+        let [x, y] = domain.unwrapped(coordinates.crs.convert(point, &domain.crs)?);
+        domain
+            .locate([x, y])
+            .filter(|&cell| (domain.centres[cell][0] - x).hypot(domain.centres[cell][1] - y) <= tolerance)
+    };
+    points.iter().map(cell).collect()
+}
+
+/// The node of each selected row, if the table has one row for each node and the nodes' ids are row numbers.
+fn by_row_number(selected: &Selected, domain: &Domain) -> Option<Vec<usize>> {
+    let (graph, count) = (domain.as_graph()?, domain.cell_count());
+    let nodes: Vec<_> = (0..count).map(|row| graph.node(&row.to_string())).collect::<Option<_>>()?;
+    if selected.table.row_count() == count {
+        return Some(selected.rows.iter().map(|&row| nodes[row]).collect());
+    }
+    (selected.rows.len() == count).then_some(nodes)
+}
+
+/// A field whose selected rows each belong to one cell, or to none.
+fn on_cells(
+    selected: &Selected,
+    mut values: Values,
+    cells: impl Iterator<Item = Option<usize>>,
+    request: &Request,
+    domain: &Domain,
+) -> Result<Field> {
+    let used: Vec<_> = cells.enumerate().filter_map(|(index, cell)| Some((index, cell?))).collect();
+    let prepared = values.prepared(selected, request, used.iter().map(|&(index, _)| index))?;
+    let entry = |(&(index, cell), value): (&(usize, usize), f64)| Entry {
+        place: cell as u64,
+        row: selected.rows[index],
+        value,
+    };
+    let mut field = vec![f64::NAN; domain.cell_count()];
+    for entry in lattice::one_a_place(used.iter().zip(prepared).map(entry).collect(), selected, request)? {
+        field[entry.place as usize] = entry.value;
+    }
+    Ok(Field { values: field, coarser: false, turn: None, summary: values.summary })
+}

@@ -1,0 +1,25 @@
+//! Files in and out. Whatever is read comes back lying on the model's domain.
+
+mod columns;
+mod field;
+mod foreign;
+mod graph;
+mod lattice;
+mod plausibility;
+mod points;
+mod raster;
+mod request;
+mod shapes;
+mod summary;
+mod table;
+mod text;
+mod write;
+
+pub(crate) use field::{Field, read_field};
+pub(crate) use graph::graph_domain;
+pub(crate) use points::{Point, Points, read_points};
+pub(crate) use request::{Choice, Request, Selection};
+pub(crate) use shapes::{Region, Shapes, mesh_domain, read_shapes};
+pub(crate) use summary::Summary;
+pub(crate) use text::read_text;
+pub(crate) use write::{Layer, harmless, write_cells_csv, write_points_csv};

@@ -1,0 +1,90 @@
+//! ESRI ASCII grids.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::{Axis, Pixels, Placement, Raster};
+use crate::data::request::nearly_equal;
+use crate::data::summary::excerpt;
+use crate::data::{Request, Summary, text};
+use crate::diagnostic::{Diagnostic, Result};
+
+const KEYS: [&str; 10] =
+    ["ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"];
+
+pub(super) fn is_ascii_grid(start: &[u8]) -> bool {
+    let text = text::decode(start[..start.len().min(200)].to_vec(), "").unwrap_or_default().to_lowercase();
+    let words: Vec<_> = text.split_whitespace().take(2).collect();
+    matches!(words[..], [key, value] if KEYS[..6].contains(&key) && number(value).is_some())
+}
+
+fn number(word: &str) -> Option<f64> {
+    word.parse().ok().or_else(|| word.replace(',', ".").parse().ok())
+}
+
+/// The text, and where each row of pixels starts in it.
+struct Grid {
+    file: String,
+    text: String,
+    starts: Vec<usize>,
+    no_data: Option<f64>,
+}
+
+impl Pixels for Grid {
+    fn read(&mut self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<f64>> {
+        let mut values = Vec::with_capacity(rows.len() * columns.len());
+        for row in rows {
+            for (column, word) in
+                columns.clone().zip(self.text[self.starts[row]..].split_ascii_whitespace().skip(columns.start))
+            {
+                let value = number(word).or(["NA", "*"].contains(&word).then_some(f64::NAN)).ok_or_else(|| {
+                    let place = format!("`{}`, row {} and column {} of the grid", self.file, row + 1, column + 1);
+                    Diagnostic::input(format!("{place}: `{}` is not a number", excerpt(word)))
+                })?;
+                values.push(if self.no_data.is_some_and(|no_data| nearly_equal(value, no_data)) {
+                    f64::NAN
+                } else {
+                    value
+                });
+            }
+        }
+        Ok(values)
+    }
+}
+
+pub(super) fn open(request: &Request) -> Result<Raster> {
+    let (file, text) = (request.file(), text::read_text(&request.path)?);
+    if let Some(selection) = request.selections.first() {
+        return Err(selection.blame(Diagnostic::input(format!("`{file}` is one plain grid, with nothing to select"))));
+    }
+    let fault = |cause: String| Diagnostic::input(format!("the ASCII grid `{file}` {cause}"));
+    let mut words = text.split_ascii_whitespace().peekable();
+    let mut header = HashMap::new();
+    while let Some(key) = words.peek().and_then(|word| KEYS.into_iter().find(|key| word.eq_ignore_ascii_case(key))) {
+        header.insert(key, words.nth(1).and_then(number).ok_or_else(|| fault(format!("has no number after `{key}`")))?);
+    }
+    let entry = |key: &str| header.get(key).copied().ok_or_else(|| fault(format!("has no `{key}` in its header")));
+    let axis = |[count, corner, centre, step]: [&str; 4], direction: f64| {
+        let (count, step) = (entry(count)?, entry(step).or_else(|_| entry("cellsize"))?);
+        let least = entry(centre).or_else(|_| entry(corner).map(|corner| corner + step / 2.0))?;
+        let first = if direction > 0.0 { least } else { least + (count - 1.0) * step };
+        let axis = Axis::even(first, direction * step, count as usize).filter(|_| step > 0.0 && count.fract() == 0.0);
+        axis.ok_or_else(|| fault("has a header with an impossible size or position".into()))
+    };
+    let axes =
+        [axis(["ncols", "xllcorner", "xllcenter", "dx"], 1.0)?, axis(["nrows", "yllcorner", "yllcenter", "dy"], -1.0)?];
+    let ([width, height], mut starts, mut count) = (axes.each_ref().map(Axis::count), Vec::new(), 0);
+    for word in words {
+        starts.extend((count % width == 0).then(|| word.as_ptr().addr() - text.as_ptr().addr()));
+        count += 1;
+    }
+    if width.checked_mul(height) != Some(count) {
+        return Err(fault(format!("holds {count} values, but its header promises {width} x {height}")));
+    }
+    let mut summary = Summary::default();
+    summary.value_name = "value".into();
+    summary.say(format!("the ASCII grid {file}"));
+    let crs = request.crs.clone().unwrap_or_default();
+    let grid = Grid { no_data: header.get("nodata_value").copied(), file, text, starts };
+    Ok(Raster::new(Placement::Axes(axes), crs, Box::new(grid), summary))
+}

@@ -1,0 +1,127 @@
+//! Finds the table among the rows of a file: below any title, above any footnote, without blank rows.
+
+use super::{Table, loose, numbers};
+use crate::data::columns::is_key_name;
+use crate::data::summary::{counted, excerpt};
+use crate::diagnostic::{Diagnostic, Result};
+
+/// How many rows that are not blank are searched for the header.
+pub(super) const OPENING_ROWS: usize = 200;
+
+pub(super) struct Row {
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+impl Row {
+    pub fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    pub fn is_comment(&self) -> bool {
+        self.cells.first().is_some_and(|cell| cell.starts_with('#') && cell.len() > 1)
+    }
+
+    fn has_number(&self) -> bool {
+        self.cells.iter().any(|cell| numbers::looks_numeric(cell))
+    }
+}
+
+/// Takes the rows below the header one by one.
+pub(super) struct Builder {
+    table: Table,
+    /// The columns up to the last that has a heading.
+    needed: usize,
+    /// Rows of one piece of text. They are footnotes if no other row follows.
+    lone: Vec<Row>,
+}
+
+fn header_position(opening: &[Row]) -> Option<usize> {
+    let mut counts: Vec<_> =
+        opening.iter().filter(|row| !row.is_comment() && row.has_number()).map(Row::filled).collect();
+    counts.sort_unstable();
+    let usual = counts.get(counts.len() / 2).copied().or_else(|| opening.last().map(Row::filled))?;
+    let is_wide = |row: &Row| row.filled() + 1 >= usual && row.filled() >= usual.min(2);
+    let has_key = |row: &Row| is_wide(row) && row.cells.iter().any(|cell| is_key_name(&loose(cell)));
+    let first = |fits: &dyn Fn(&Row) -> bool| opening.iter().position(fits);
+    first(&|row| has_key(row) && !row.is_comment() && !row.has_number())
+        .or_else(|| first(&|row| has_key(row) && !row.is_comment()))
+        .or_else(|| first(&has_key))
+        .or_else(|| first(&|row| is_wide(row) && !row.is_comment()))
+}
+
+impl Builder {
+    /// Finds the header among the first rows, and takes those that follow it.
+    pub fn new(file: &str, opening: &[Row]) -> Result<Self> {
+        let position = header_position(opening).ok_or_else(|| Diagnostic::input(format!("`{file}` holds no table")))?;
+        let (header, body) = (&opening[position], &opening[position + 1..]);
+        if header.cells.iter().all(|cell| cell.is_empty() || numbers::looks_numeric(cell)) {
+            return Err(Diagnostic::input(format!("`{file}` has no header: row {} holds only numbers", header.line))
+                .hint("add a first row that names the columns, such as x,y,value"));
+        }
+        let mut names: Vec<_> =
+            header.cells.iter().map(|cell| cell.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+        if header.is_comment() {
+            names[0] = names[0].trim_start_matches(['#', ' ']).into();
+        }
+        // R's `write.table` gives its row numbers no heading at all.
+        let is_numbered =
+            |(row, number): (&Row, usize)| row.filled() > names.len() && row.cells[0].parse() == Ok(number);
+        if body.len() > 1 && body.iter().zip(1..).all(is_numbered) {
+            names.insert(0, String::new());
+        }
+        let needed = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        let mut builder = Self { table: Table::new(file, names), needed, lone: Vec::new() };
+        for row in body {
+            builder.take(row.line, row.cells.iter().map(String::as_str))?;
+        }
+        Ok(builder)
+    }
+
+    /// The cells must be trimmed.
+    pub fn take<'a>(&mut self, line: usize, cells: impl ExactSizeIterator<Item = &'a str> + Clone) -> Result<()> {
+        let mut filled = cells.clone().filter(|cell| !cell.is_empty());
+        let Some(first) = filled.next() else { return Ok(()) };
+        let is_lone = self.needed > 1 && filled.next().is_none() && !numbers::looks_numeric(first);
+        let is_comment = first.starts_with('#') && (is_lone || cells.len() != self.table.header.len());
+        if is_comment || cells.clone().eq(self.table.header.iter().map(String::as_str)) {
+            return Ok(());
+        }
+        if is_lone && self.lone.len() < OPENING_ROWS {
+            self.lone.push(Row { line, cells: cells.map(String::from).collect() });
+            return Ok(());
+        }
+        for row in std::mem::take(&mut self.lone) {
+            self.push(row.line, row.cells.iter().map(String::as_str))?;
+        }
+        self.push(line, cells)
+    }
+
+    fn push<'a>(&mut self, line: usize, cells: impl ExactSizeIterator<Item = &'a str> + Clone) -> Result<()> {
+        let (count, width) = (cells.len(), self.table.header.len());
+        let hint = if count < self.needed {
+            "give every row a cell for each column; an empty cell or NA is a missing value"
+        } else if count > width && cells.clone().skip(width).any(|cell| !cell.is_empty()) {
+            "put quotes around a name or a number that holds the separator, and give every column a heading"
+        } else {
+            return self.table.push(line, cells);
+        };
+        let (file, found) = (&self.table.file, counted(count, "cell"));
+        Err(Diagnostic::input(format!("`{file}`, row {line}: the row has {found}, but the header has {width}"))
+            .hint(hint))
+    }
+
+    pub fn finish(mut self) -> Result<Table> {
+        let file = &self.table.file;
+        if self.table.row_count() == 0 {
+            return Err(Diagnostic::input(format!("`{file}` has a header but no rows")));
+        }
+        if let Some(row) = self.lone.first() {
+            let text = excerpt(&row.cells.concat());
+            let note =
+                format!("`{file}`: the text from row {} on is taken for a footnote and left out: {text}", row.line);
+            self.table.notes.push(Diagnostic::note(note));
+        }
+        Ok(self.table)
+    }
+}

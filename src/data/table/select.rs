@@ -1,0 +1,90 @@
+//! `where` on the rows of a table.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::{Table, is_missing};
+use crate::data::request::date_parts;
+use crate::data::summary::{abridged, excerpt};
+use crate::data::{Choice, Request, Selection};
+use crate::diagnostic::{Diagnostic, Result};
+
+/// The rows that a declaration selects.
+pub(in crate::data) struct Selected {
+    pub table: Table,
+    pub rows: Vec<usize>,
+    /// The columns that it selects by.
+    pub columns: Vec<usize>,
+}
+
+impl Table {
+    /// Reads a request's file and applies its `where`, in which `sheet` chooses a workbook's sheet.
+    pub fn selected(bytes: Vec<u8>, request: &Request) -> Result<Selected> {
+        let (mut sheet, mut selections) = (None, Vec::new());
+        for selection in &request.selections {
+            match (&selection.choice, selection.name == "sheet" && super::workbook::is_workbook(&bytes)) {
+                (Choice::Text(name), true) => sheet = Some(name.clone()),
+                (Choice::Number(name), true) => sheet = Some(name.to_string()),
+                _ => selections.push(selection.clone()),
+            }
+        }
+        let table = Self::from_bytes(bytes, &request.file(), sheet.as_deref())?;
+        let rows = table.select((0..table.row_count()).collect(), &selections)?;
+        let columns = selections.iter().map(|selection| table.column(&selection.name)).collect::<Result<_>>()?;
+        Ok(Selected { table, rows, columns })
+    }
+
+    /// Those of `rows` that meet every condition. It is an error if none does.
+    pub fn select(&self, rows: Vec<usize>, selections: &[Selection]) -> Result<Vec<usize>> {
+        let mut selections = selections.iter();
+        selections
+            .try_fold(rows, |rows, selection| self.narrow(&rows, selection).map_err(|fault| selection.blame(fault)))
+    }
+
+    fn narrow(&self, rows: &[usize], selection: &Selection) -> Result<Vec<usize>> {
+        let (column, choice) = (self.column(&selection.name)?, &selection.choice);
+        let keep = |accepts: &dyn Fn(&str) -> bool| -> Vec<usize> {
+            let mut verdicts = HashMap::new();
+            let mut accepts = |cell| *verdicts.entry(cell).or_insert_with(|| accepts(cell));
+            rows.iter().copied().filter(|&row| accepts(self.name(row, column))).collect()
+        };
+        let mut kept = if let Choice::Text(text) = choice { keep(&|cell| cell == text.trim()) } else { Vec::new() };
+        let is_date = |cell: &str| date_parts(cell).is_some_and(|parts| parts.len() > 1);
+        let first = rows.iter().map(|&row| self.cell(row, column)).find(|cell| !is_missing(cell));
+        if kept.is_empty() && choice.is_all() {
+            kept = rows.to_vec();
+        } else if first.is_some_and(is_date) {
+            kept = keep(&|cell| date_parts(cell).is_some_and(|date| choice.accepts_date(&date)));
+        } else if let (Choice::Text(text), false) = (choice, self.is_numeric(column)) {
+            kept = keep(&|cell| cell.to_lowercase() == text.trim().to_lowercase());
+        } else if kept.is_empty() && self.is_numeric(column) {
+            // Codes may have letters in some rows; they equal no number.
+            let numeric = keep(&super::numbers::looks_numeric);
+            let numbers = numeric.iter().zip(self.numbers(column, &numeric)?);
+            kept = numbers.filter(|&(_, number)| choice.accepts_number(number)).map(|(&row, _)| row).collect();
+        } else if kept.is_empty() {
+            kept = keep(&|cell| cell.parse().is_ok_and(|number| choice.accepts_number(number)));
+        }
+        if kept.is_empty() { Err(self.nothing_selected(rows, column, selection)) } else { Ok(kept) }
+    }
+
+    fn nothing_selected(&self, rows: &[usize], column: usize, selection: &Selection) -> Diagnostic {
+        let which = if rows.len() < self.row_count() { "remaining row" } else { "row" };
+        let fault = Diagnostic::input(format!("no {which} of `{}` has {selection}", self.file));
+        let values = self.distinct(column, rows);
+        let near =
+            if let Choice::Text(text) = &selection.choice { crate::diagnostic::closest(text, &values) } else { None };
+        match near.filter(|_| !self.is_numeric(column)) {
+            Some(near) => fault.hint(format!("did you mean \"{near}\"?")),
+            None => fault.hint(format!("its values are {}", abridged(&values))),
+        }
+    }
+
+    /// The different cells in some rows of a column, in order.
+    pub fn distinct(&self, column: usize, rows: &[usize]) -> Vec<String> {
+        let cells: BTreeSet<_> = rows.iter().map(|&row| self.cell(row, column)).collect();
+        let mut cells: Vec<_> = cells.into_iter().map(excerpt).collect();
+        let number = |cell: &str| cell.parse().unwrap_or(f64::INFINITY);
+        cells.sort_by(|first, second| number(first).total_cmp(&number(second)));
+        cells
+    }
+}

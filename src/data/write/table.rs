@@ -1,0 +1,120 @@
+//! CSV that `field` and `points` read back exactly.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+use super::Layer;
+use crate::data::Points;
+use crate::data::table::Table;
+use crate::domain::Domain;
+
+/// A spreadsheet runs a cell that starts with one of these.
+pub(in crate::data) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// Text that a spreadsheet will show and not run.
+pub(crate) fn harmless(text: &str) -> Cow<'_, str> {
+    let runs =
+        text.trim_start_matches([' ', '\n']).starts_with(FORMULA_STARTS) && !text.parse().is_ok_and(f64::is_finite);
+    if runs { format!("'{text}").into() } else { text.into() }
+}
+
+/// The shortest text that reads back as the same number.
+fn number(value: f64) -> String {
+    match value.abs() {
+        _ if !value.is_finite() => "NA".into(),
+        0.0 | 1e-5..1e16 => value.to_string(),
+        _ => format!("{value:e}"),
+    }
+}
+
+/// One row a cell: a graph's ids, the coordinates, then the layers.
+pub(crate) fn write_cells_csv(out: impl Write, domain: &Domain, layers: &[Layer]) -> io::Result<()> {
+    // A grid's centres are shown without the last digits, which hold only the rounding of their arithmetic.
+    let scales = domain.as_grid().map(|grid| grid.step().map(|step| 10f64.powi(9 - step.log10().floor() as i32)));
+    let tidy = |centre: [f64; 2]| {
+        let round = |axis: usize, scale: f64| {
+            Some((centre[axis] * scale).round() / scale + 0.0).filter(|part| part.is_finite())
+        };
+        [0, 1].map(|axis| scales.and_then(|scales| round(axis, scales[axis])).unwrap_or(centre[axis]))
+    };
+    write_rows(
+        out,
+        domain,
+        None,
+        domain.centres.iter().enumerate().map(|(cell, &centre)| (cell, tidy(centre), None)),
+        layers,
+    )
+}
+
+/// One row a point: its label under the heading given, its place, then the layers.
+pub(crate) fn write_points_csv(
+    out: impl Write,
+    domain: &Domain,
+    points: &Points,
+    label_column: Option<&str>,
+    layers: &[Layer],
+) -> io::Result<()> {
+    let rows = points.points.iter().enumerate();
+    let rows = rows.map(|(index, point)| (point.cell, point.position, label_column.map(|_| points.label(index))));
+    write_rows(out, domain, label_column, rows, layers)
+}
+
+/// Some rows of a table, each with a new value in the column `name`.
+pub(in crate::data) fn write_table(
+    out: impl Write,
+    table: &Table,
+    name: &str,
+    rows: &[(usize, f64)],
+) -> io::Result<()> {
+    let replaced = table.columns_named(name).first().copied();
+    let indices: Vec<_> = rows.iter().map(|&(row, _)| row).collect();
+    // Numbers lose their local spelling, while codes such as 007 keep theirs.
+    let is_local = |column: usize| {
+        indices.iter().any(|&row| table.cell(row, column).contains(|letter: char| !letter.is_ascii_digit()))
+    };
+    let numbers = |column| {
+        is_local(column).then(|| table.numbers(column, &indices).ok()).flatten().filter(|_| table.is_numeric(column))
+    };
+    let numbers: Vec<_> = (0..table.header.len()).map(numbers).collect();
+    let mut writer = csv::Writer::from_writer(out);
+    let headings = table.header.iter().map(String::as_str).chain(replaced.is_none().then_some(name));
+    writer.write_record(headings.map(|heading| harmless(heading).into_owned())).map_err(plain)?;
+    for (index, &(row, value)) in rows.iter().enumerate() {
+        let cells = numbers.iter().enumerate().map(|(column, numbers)| match numbers {
+            _ if replaced == Some(column) => number(value),
+            Some(numbers) => number(numbers[index]),
+            None => harmless(table.cell(row, column)).into_owned(),
+        });
+        writer.write_record(cells.chain(replaced.is_none().then(|| number(value)))).map_err(plain)?;
+    }
+    writer.flush()
+}
+
+/// Unwrapped, so that callers can still tell a closed pipe from a full disk.
+fn plain(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
+    }
+}
+
+fn write_rows(
+    out: impl Write,
+    domain: &Domain,
+    label_column: Option<&str>,
+    rows: impl Iterator<Item = (usize, [f64; 2], Option<String>)>,
+    layers: &[Layer],
+) -> io::Result<()> {
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(out);
+    let (names, graph) = (domain.coordinate_names(), domain.as_graph());
+    let graph = graph.filter(|_| label_column != Some("id"));
+    let headings = label_column.into_iter().chain(graph.map(|_| "id")).chain(names.iter().copied());
+    let headings = headings.chain(layers.iter().map(|layer| layer.name));
+    writer.write_record(headings.map(|heading| harmless(heading).into_owned())).map_err(plain)?;
+    for (index, (cell, position, label)) in rows.enumerate() {
+        let texts = label.iter().chain(graph.map(|graph| &graph.ids[cell])).map(|text| harmless(text).into_owned());
+        let numbers = position.into_iter().take(names.len()).chain(layers.iter().map(|layer| layer.values[index]));
+        writer.write_record(texts.chain(numbers.map(number))).map_err(plain)?;
+    }
+    writer.flush()
+}

@@ -1,0 +1,121 @@
+//! Regions, river networks and patches: cells joined by listed edges.
+
+use std::collections::HashMap;
+
+use super::{Bounds, Crs, Domain, Face, Layout, RimFace};
+
+#[derive(Debug)]
+pub(crate) struct Graph {
+    pub ids: Vec<String>,
+    pub has_coordinates: bool,
+    /// Some edge or node has a flow.
+    pub has_flow: bool,
+    pub(super) bounds: Bounds,
+    index: HashMap<String, u32>,
+    south_to_north: Vec<u32>,
+    /// The length of the longest edge. A point farther than this from every node is outside the graph.
+    reach: f64,
+}
+
+/// The nodes of a graph, column by column.
+#[derive(Debug, Default)]
+pub(crate) struct Nodes {
+    pub ids: Vec<String>,
+    pub volumes: Vec<f64>,
+    pub outflows: Vec<f64>,
+    pub centres: Option<Vec<[f64; 2]>>,
+    pub crs: Crs,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Edge {
+    pub from: u32,
+    pub to: u32,
+    pub weight: f64,
+    pub flow: f64,
+}
+
+/// In degrees of arc on the sphere, so that it is never less than the difference in y.
+fn distance(from: [f64; 2], to: [f64; 2], on_sphere: bool) -> f64 {
+    let [across, along] = [to[0] - from[0], to[1] - from[1]];
+    if !on_sphere {
+        return across.hypot(along);
+    }
+    let haversine = |degrees: f64| (degrees / 2.0).to_radians().sin().powi(2);
+    let shrink = from[1].to_radians().cos() * to[1].to_radians().cos();
+    2.0 * (haversine(along) + shrink * haversine(across)).sqrt().min(1.0).asin().to_degrees()
+}
+
+impl Graph {
+    /// The form in which ids are compared: spreadsheets drop leading zeros, and some programs write 7 as 7.0.
+    pub fn key(id: &str) -> &str {
+        let whole = id.strip_suffix(".0").unwrap_or(id);
+        if whole.is_empty() || !whole.bytes().all(|byte| byte.is_ascii_digit()) {
+            return id;
+        }
+        let digits = whole.trim_start_matches('0');
+        if digits.is_empty() { "0" } else { digits }
+    }
+
+    /// Every id by its own spelling, and by its key where that is no other node's spelling.
+    pub fn index(ids: &[String]) -> HashMap<String, u32> {
+        let keys =
+            ids.iter().zip(0..).filter(|(id, _)| Self::key(id) != *id).map(|(id, node)| (Self::key(id).into(), node));
+        keys.chain(ids.iter().cloned().zip(0..)).collect()
+    }
+
+    pub fn look_up(index: &HashMap<String, u32>, id: &str) -> Option<u32> {
+        index.get(id).or_else(|| index.get(Self::key(id))).copied()
+    }
+
+    pub fn node(&self, id: &str) -> Option<usize> {
+        Self::look_up(&self.index, id).map(|node| node as usize)
+    }
+
+    pub(super) fn nearest(&self, point: [f64; 2], centres: &[[f64; 2]], on_sphere: bool) -> Option<usize> {
+        let split = self.south_to_north.partition_point(|&node| centres[node as usize][1] < point[1]);
+        let (south, north) = self.south_to_north.split_at(split);
+        let (mut best, mut least) = (None, self.reach);
+        let mut search = |nodes: &mut dyn Iterator<Item = &u32>| {
+            for node in nodes.map(|&node| node as usize) {
+                if (centres[node][1] - point[1]).abs() > least {
+                    break;
+                }
+                let length = distance(point, centres[node], on_sphere);
+                if length < least || (length == least && best.is_none_or(|best| node < best)) {
+                    (best, least) = (Some(node), length);
+                }
+            }
+        };
+        search(&mut north.iter());
+        search(&mut south.iter().rev());
+        best
+    }
+}
+
+impl Domain {
+    /// The edges must join two different nodes, with weights that are not negative.
+    pub fn graph(nodes: Nodes, edges: &[Edge]) -> Self {
+        let has_coordinates = nodes.centres.is_some();
+        let centres = nodes.centres.unwrap_or_else(|| vec![[0.0; 2]; nodes.ids.len()]);
+        let mut south_to_north: Vec<u32> = (0..centres.len() as u32).filter(|_| has_coordinates).collect();
+        south_to_north.sort_by(|&first, &second| centres[first as usize][1].total_cmp(&centres[second as usize][1]));
+        let length =
+            |edge: &Edge| distance(centres[edge.from as usize], centres[edge.to as usize], nodes.crs.is_lon_lat());
+        let outflows = nodes.outflows.iter().zip(0..).filter(|&(&flow, _)| flow != 0.0);
+        let rim: Vec<_> =
+            outflows.map(|(&flow, cell)| RimFace { cell, conductance: 0.0, normal: [0.0; 2], flow }).collect();
+        let graph = Graph {
+            index: Graph::index(&nodes.ids),
+            ids: nodes.ids,
+            has_coordinates,
+            has_flow: !rim.is_empty() || edges.iter().any(|edge| edge.flow != 0.0),
+            bounds: Bounds::around(centres.iter().copied()),
+            south_to_north,
+            reach: edges.iter().map(length).reduce(f64::max).unwrap_or(f64::INFINITY),
+        };
+        let face = |&Edge { from, to, weight, flow }| Face { from, to, conductance: weight, normal: [0.0; 2], flow };
+        let faces = edges.iter().map(face).collect();
+        Self { volumes: nodes.volumes, centres, faces, rim, layout: Layout::Graph(graph), crs: nodes.crs }
+    }
+}

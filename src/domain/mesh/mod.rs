@@ -1,0 +1,140 @@
+//! Triangle meshes. The cells are the vertices, with lumped linear finite elements and median-dual faces.
+
+mod chart;
+mod triangulate;
+
+use std::collections::BTreeMap;
+
+use super::{Bounds, Crs, Domain, Face, Layout, Polygon, RimFace};
+use crate::diagnostic::Result;
+use chart::Chart;
+
+#[derive(Debug)]
+pub(crate) struct Mesh {
+    /// Cells, anticlockwise.
+    pub triangles: Vec<[u32; 3]>,
+    pub(super) bounds: Bounds,
+    /// The triangles at each vertex.
+    fans: Vec<Vec<u32>>,
+    /// The triangles that may reach into each of `side` x `side` equal parts of `bounds`.
+    buckets: Vec<Vec<u32>>,
+    side: usize,
+}
+
+fn difference(from: [f64; 2], to: [f64; 2]) -> [f64; 2] {
+    [to[0] - from[0], to[1] - from[1]]
+}
+
+fn mean<const N: usize>(points: [[f64; 2]; N]) -> [f64; 2] {
+    [0, 1].map(|axis| points.iter().map(|point| point[axis]).sum::<f64>() / N as f64)
+}
+
+/// Twice the signed area of a triangle.
+fn cross(apex: [f64; 2], first: [f64; 2], second: [f64; 2]) -> f64 {
+    let (first, second) = (difference(apex, first), difference(apex, second));
+    first[0] * second[1] - first[1] * second[0]
+}
+
+fn dot(apex: [f64; 2], first: [f64; 2], second: [f64; 2]) -> f64 {
+    let (first, second) = (difference(apex, first), difference(apex, second));
+    first[0] * second[0] + first[1] * second[1]
+}
+
+/// The triangle three times, each corner first once.
+fn rotations([a, b, c]: [u32; 3]) -> [[u32; 3]; 3] {
+    [[a, b, c], [b, c, a], [c, a, b]]
+}
+
+impl Mesh {
+    fn new(triangles: Vec<[u32; 3]>, centres: &[[f64; 2]]) -> Self {
+        let side = triangles.len().isqrt().max(1);
+        let bounds = Bounds::around(centres.iter().copied());
+        let (fans, buckets) = (vec![Vec::new(); centres.len()], vec![Vec::new(); side * side]);
+        let mut mesh = Self { triangles: Vec::new(), bounds, fans, buckets, side };
+        for (triangle, index) in triangles.iter().zip(0..) {
+            triangle.iter().for_each(|&vertex| mesh.fans[vertex as usize].push(index));
+            let Bounds { x, y } = Bounds::around(triangle.map(|vertex| centres[vertex as usize]));
+            let (low, high) = (mesh.bucket([x[0], y[0]]), mesh.bucket([x[1], y[1]]));
+            for row in low[1]..=high[1] {
+                (low[0]..=high[0]).for_each(|column| mesh.buckets[row * side + column].push(index));
+            }
+        }
+        Self { triangles, ..mesh }
+    }
+
+    fn bucket(&self, point: [f64; 2]) -> [usize; 2] {
+        let (offset, size) = (difference([self.bounds.x[0], self.bounds.y[0]], point), self.bounds.size());
+        [0, 1].map(|axis| ((offset[axis] / size[axis] * self.side as f64) as usize).min(self.side - 1))
+    }
+
+    /// Within a triangle, a vertex's cell is where its barycentric coordinate is the largest.
+    pub(super) fn locate(&self, point: [f64; 2], centres: &[[f64; 2]]) -> Option<usize> {
+        let [column, row] = self.bucket(point);
+        self.buckets[row * self.side + column].iter().find_map(|&triangle| {
+            let shares = rotations(self.triangles[triangle as usize]).map(|[vertex, next, last]| {
+                let (next, last) = (centres[next as usize], centres[last as usize]);
+                (cross(point, next, last) / cross(centres[vertex as usize], next, last), vertex as usize)
+            });
+            let inside = shares.iter().all(|&(share, _)| share >= -1e-7);
+            shares.into_iter().filter(|_| inside).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, vertex)| vertex)
+        })
+    }
+
+    pub(super) fn outline(&self, cell: usize, centres: &[[f64; 2]]) -> Vec<[f64; 2]> {
+        let corners = self.fans[cell].iter().flat_map(|&triangle| rotations(self.triangles[triangle as usize]));
+        let mut wedges: Vec<_> = corners.filter(|corners| corners[0] as usize == cell).collect();
+        let mut outline = Vec::new();
+        while !wedges.is_empty() {
+            // On the rim a fan is open, and is walked from the wedge that follows no other.
+            let start = wedges.iter().position(|wedge| wedges.iter().all(|other| other[2] != wedge[1]));
+            let mut next = Some(start.unwrap_or(0));
+            while let Some(index) = next {
+                let wedge = wedges.swap_remove(index);
+                let [centre, first, second] = wedge.map(|vertex| centres[vertex as usize]);
+                outline.extend([mean([centre, first]), mean([centre, first, second])]);
+                next = wedges.iter().position(|other| other[1] == wedge[2]);
+                if next.is_none() && start.is_some() {
+                    outline.extend([mean([centre, second]), centre]);
+                }
+            }
+        }
+        outline
+    }
+}
+
+impl Domain {
+    /// Meshes the union of the polygons. `max_edge` is in kilometres for longitude and latitude.
+    pub fn mesh(polygons: &[Polygon], crs: &Crs, max_edge: f64) -> Result<Self> {
+        let chart = Chart::new(polygons, crs.is_lon_lat())?;
+        let (vertices, triangles) = triangulate::triangulate(polygons, &chart, max_edge)?;
+        let mut volumes = vec![0.0; vertices.len()];
+        // Each edge's face, and the way that its only triangle walks it while it has just one.
+        let mut edges = BTreeMap::<[u32; 2], (Face, Option<[u32; 2]>)>::new();
+        for corners @ [from, to, _] in triangles.iter().flat_map(|&triangle| rotations(triangle)) {
+            let points @ [start, end, apex] = corners.map(|vertex| vertices[vertex as usize]);
+            volumes[from as usize] += cross(apex, start, end) / 6.0 * chart.scale(mean(points)).powi(2);
+            let middle = mean([start, end]);
+            let (inward, scale) = (difference(middle, mean(points)), chart.scale(middle));
+            let sign = if from < to { scale } else { -scale };
+            let key = [from.min(to), from.max(to)];
+            let blank = Face { from: key[0], to: key[1], conductance: 0.0, normal: [0.0; 2], flow: 0.0 };
+            let (face, _) = edges.entry(key).and_modify(|edge| edge.1 = None).or_insert((blank, Some([from, to])));
+            face.conductance += dot(apex, start, end) / cross(apex, start, end) / 2.0;
+            face.normal = [face.normal[0] + sign * inward[1], face.normal[1] - sign * inward[0]];
+        }
+        let rim = edges.values().filter_map(|edge| edge.1).flat_map(|ends| {
+            let [start, end] = ends.map(|vertex| vertices[vertex as usize]);
+            let (along, half) = (difference(start, end), chart.scale(mean([start, end])) / 2.0);
+            ends.map(|cell| RimFace { cell, conductance: 0.0, normal: [half * along[1], -half * along[0]], flow: 0.0 })
+        });
+        let rim = rim.collect();
+        // Refinement leaves no weight below zero but by rounding, at right angles.
+        let faces = edges.values().map(|(face, _)| Face { conductance: face.conductance.max(0.0), ..*face }).collect();
+        let centres: Vec<_> = vertices.iter().map(|&vertex| chart.coordinates(vertex)).collect();
+        let layout = Layout::Mesh(Mesh::new(triangles, &centres));
+        Ok(Self { volumes, centres, faces, rim, layout, crs: crs.clone() }.with_true_normals())
+    }
+}
+
+#[cfg(test)]
+mod tests;
