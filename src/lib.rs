@@ -8,6 +8,8 @@ mod domain;
 
 mod data;
 
+mod syntax;
+
 mod model;
 
 mod process;

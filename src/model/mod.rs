@@ -1,7 +1,160 @@
 //! From a syntax tree to a checked graph of parameters, species, couplings and observations.
+//!
+//! `program` merges the files of a variant. `checked` resolves names and types, and folds constants.
+//! Only then does `bind` read the data that the result still uses.
 
+mod arguments;
+mod bind;
+mod checked;
+mod datasets;
 mod dynamics;
+mod equations;
 mod expression;
+mod geometry;
+mod laws;
+mod observed;
+mod ordering;
+mod prior;
+mod program;
+mod ranges;
+mod scope;
+mod sources;
+mod terms;
+#[cfg(test)]
+mod tests;
+mod value;
 
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use datasets::{Contents, DataFile, DataKind, DataSet, Inputs};
 pub(crate) use dynamics::{Coupling, Dynamics, Law, Observation, Species, Term, TermKind, Velocity};
+pub(crate) use equations::number;
 pub(crate) use expression::{Binary, Expression, Field, Unary};
+pub(crate) use observed::Purpose;
+pub(crate) use prior::Prior;
+pub(crate) use sources::{ModelFile, Overrides, Sources};
+
+use crate::diagnostic::{Diagnostic, Result, Span, quoted_list};
+use checked::Checked;
+use geometry::Geometry;
+use program::Program;
+use scope::Scope;
+use sources::absolute;
+
+/// A compiled model.
+pub(crate) struct Model {
+    /// The stem of its file's name.
+    pub name: String,
+    pub dynamics: Arc<Dynamics>,
+    /// In the order of `dynamics.parameter_names`.
+    pub parameters: Vec<Parameter>,
+    /// The domain and every declared data set.
+    pub inputs: Inputs,
+    /// Its own file, then those that it extends. These and `overrides` have absolute paths, and compile to it again.
+    pub files: Vec<ModelFile>,
+    pub overrides: Overrides,
+    pub data_files: Vec<DataFile>,
+    /// About the text. `notes` adds those about the data.
+    warnings: Vec<Diagnostic>,
+    left_out: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Parameter {
+    pub name: String,
+    pub prior: Prior,
+    /// The comment at the end of its line.
+    pub description: Option<String>,
+    pub span: Span,
+}
+
+impl Model {
+    pub fn load(path: &Path, overrides: &Overrides) -> Result<Self> {
+        Self::compile(Sources::Disk(path), overrides, Purpose::Fit)
+    }
+
+    pub fn compile(sources: Sources, overrides: &Overrides, purpose: Purpose) -> Result<Self> {
+        let program = Program::load(sources, overrides)?;
+        let scope = Scope::new(&program, geometry::space(&program)?, &[])?;
+        let sets = DataSet::check_all(&scope)?;
+        let geometry = Geometry::check(&scope, &sets)?;
+        let mut checked = Checked::new(&scope, &sets)?;
+
+        let inputs = Inputs::open(geometry, sets)?;
+        let mut grid_relative = Vec::new();
+        for name in checked.data_in_velocities().into_iter().filter(|name| inputs.set(name).is_ok()) {
+            grid_relative.extend(bind::turn(&inputs, &name)?.map(|_| name));
+        }
+        if !grid_relative.is_empty() {
+            // Only the files could tell that some `vector` has to turn its parts.
+            checked = Checked::new(&Scope::new(&program, scope.space, &grid_relative)?, &inputs.sets)?;
+        }
+        let dynamics = Arc::new(bind::dynamics(&mut checked, &inputs, purpose)?);
+
+        let swaps = overrides.data.iter().map(|(name, path)| (name.clone(), absolute(path)));
+        Ok(Self {
+            name: program.files[0].path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            dynamics,
+            parameters: checked.parameters,
+            data_files: inputs.files(),
+            inputs,
+            files: program.files.into_iter().map(|file| ModelFile { path: absolute(&file.path), ..file }).collect(),
+            overrides: Overrides { data: swaps.collect(), set: overrides.set.clone() },
+            warnings: checked.warnings,
+            left_out: checked.left_out,
+        })
+    }
+
+    /// Compiles `text` as if it were the file `model.ou` in `directory`.
+    #[cfg(test)]
+    pub fn from_text(text: &str, directory: &Path) -> Result<Self> {
+        let file = ModelFile { path: directory.join("model.ou"), text: text.to_owned() };
+        Self::compile(Sources::Stored(&[file]), &Overrides::default(), Purpose::Fit)
+    }
+
+    /// The same model, with further data sets read from other files.
+    pub fn with_data(&self, swaps: &[(String, std::path::PathBuf)]) -> Result<Self> {
+        let mut overrides = self.overrides.clone();
+        overrides.data.extend_from_slice(swaps);
+        Self::compile(Sources::Stored(&self.files), &overrides, Purpose::Fit)
+    }
+
+    /// The warnings and notes about the text, and about the data that have been read so far.
+    pub fn notes(&self) -> Vec<Diagnostic> {
+        [self.warnings.clone(), self.inputs.notes()].concat()
+    }
+
+    pub fn observation_count(&self) -> usize {
+        self.dynamics.observations.iter().map(|observation| observation.values.len()).sum()
+    }
+
+    pub fn log_prior(&self, point: &[f64]) -> f64 {
+        self.parameters.iter().zip(point).fold(0.0, |sum, (parameter, &value)| sum + parameter.prior.log_density(value))
+    }
+
+    /// Puts named values in the order of the parameters. Each parameter needs exactly one.
+    /// A value for a parameter that this variant leaves out is ignored, so one list serves all variants.
+    pub fn point<S: AsRef<str>>(&self, values: &[(S, f64)]) -> Result<Vec<f64>> {
+        let names = &self.dynamics.parameter_names;
+        let mut point = vec![None; names.len()];
+        for (name, value) in values.iter().map(|(name, value)| (name.as_ref(), *value)) {
+            match names.iter().position(|known| known == name) {
+                Some(index) if point[index].replace(value).is_some() => {
+                    return Err(Diagnostic::input(format!("`{name}` is given two values")).hint("keep one"));
+                }
+                None if !self.left_out.iter().any(|unused| unused == name) => {
+                    let error = Diagnostic::input(format!("`{name}` is not a parameter of this model"));
+                    return Err(error.suggest(name, "parameters", names));
+                }
+                _ => {}
+            }
+        }
+        point.iter().copied().collect::<Option<_>>().ok_or_else(|| {
+            let lacking = names.iter().zip(&point).filter(|(_, value)| value.is_none()).map(|(name, _)| name);
+            let example: Vec<_> = self.parameters.iter().map(|one| format!("{}={}", one.name, number(one.prior.median()))).collect();
+            Diagnostic::input(format!("no value is given for {}", quoted_list(lacking)))
+                .hint(format!("every parameter needs one; the priors' medians are {}", example.join(",")))
+        })
+    }
+}

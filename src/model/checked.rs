@@ -1,0 +1,107 @@
+//! The whole model once names, types and cycles are checked, and before any data file is read.
+
+use std::collections::BTreeSet;
+
+use super::datasets::DataSet;
+use super::laws::{self, Observe};
+use super::scope::{Scope, field_names};
+use super::{Coupling, Expression, Law, Parameter, Prior, Species, TermKind, terms};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::syntax::Declaration;
+
+pub(super) struct Checked {
+    pub parameters: Vec<Parameter>,
+    /// Inherited parameters that nothing uses.
+    pub left_out: Vec<String>,
+    pub species: Vec<Species>,
+    pub couplings: Vec<Coupling>,
+    pub observes: Vec<Observe>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Checked {
+    pub fn new(scope: &Scope, data: &[DataSet]) -> Result<Self> {
+        scope.check_own_lets()?;
+        let (mut declared, mut species, mut couplings) = (Vec::new(), Vec::new(), Vec::new());
+        for (entry, declaration) in scope.program.declarations() {
+            match declaration {
+                Declaration::Param { name, prior } => {
+                    let description = entry.statement.comment.clone();
+                    let parameter = Prior::check(prior, scope)
+                        .map(|prior| Parameter { name: name.text.clone(), prior, description, span: name.span.clone() });
+                    // An inherited prior may lean on something that was removed together with its use.
+                    declared.push((name.text.clone(), if entry.inherited { parameter } else { Ok(parameter?) }, entry.inherited));
+                }
+                Declaration::Species { name, terms } => species.push(terms::species(name, terms, scope)?),
+                Declaration::Couple { from, to, options } => couplings.extend(terms::coupling(from, to, options, scope)?),
+                _ => {}
+            }
+        }
+        let observes = laws::observes(scope, data)?;
+        laws::check_randomness(&observes, &species, &couplings)?;
+        let mut checked =
+            Self { parameters: Vec::new(), left_out: Vec::new(), species, couplings, observes, warnings: Vec::new() };
+        checked.drop_idle_initial_states();
+        checked.keep_parameters(declared)?;
+        Ok(checked)
+    }
+
+    /// The data sets that some velocity uses.
+    pub fn data_in_velocities(&self) -> BTreeSet<String> {
+        let terms = self.species.iter().flat_map(|species| &species.terms);
+        let advections = terms.filter(|term| matches!(term.kind, TermKind::Advection { .. }));
+        advections.flat_map(|term| term.kind.coefficients()).flat_map(field_names).collect()
+    }
+
+    fn drop_idle_initial_states(&mut self) {
+        if self.observes.iter().any(|observe| matches!(observe.law, Law::Snapshot { .. })) {
+            return;
+        }
+        for species in &mut self.species {
+            for term in species.terms.extract_if(.., |term| matches!(term.kind, TermKind::Initial(_))) {
+                let warning = Diagnostic::warning("`initial` has no effect, since a process in equilibrium has forgotten its start");
+                self.warnings.push(warning.at(&term.span).hint("only the law `snapshot` uses it"));
+            }
+        }
+    }
+
+    fn expressions_mut(&mut self) -> Vec<&mut Expression> {
+        let terms = self.species.iter_mut().flat_map(|species| &mut species.terms);
+        let mut all: Vec<_> = terms.flat_map(|term| term.kind.expressions_mut()).map(|(_, found)| found).collect();
+        all.extend(self.couplings.iter_mut().flat_map(|coupling| [&mut coupling.rate, &mut coupling.yield_factor]));
+        for observe in &mut self.observes {
+            all.push(&mut observe.offset);
+            all.extend(&mut observe.error_sd);
+            if let Law::Averaged { window: span, .. } | Law::Snapshot { time: span } = &mut observe.law {
+                all.push(span);
+            }
+        }
+        all
+    }
+
+    /// Leaves out the inherited parameters that nothing uses, and numbers the rest anew.
+    fn keep_parameters(&mut self, declared: Vec<(String, Result<Parameter>, bool)>) -> Result<()> {
+        let used: BTreeSet<_> = self.expressions_mut().iter().flat_map(|expression| expression.parameters()).collect();
+        let mut new_index = Vec::new();
+        for (index, (name, parameter, inherited)) in declared.into_iter().enumerate() {
+            new_index.push(self.parameters.len());
+            if inherited && !used.contains(&index) {
+                self.left_out.push(name);
+                continue;
+            }
+            let parameter = parameter?;
+            if !used.contains(&index) {
+                let warning = Diagnostic::warning(format!("nothing uses the parameter `{name}`")).at(&parameter.span);
+                self.warnings.push(warning.hint("its posterior will be its prior; use it or delete it"));
+            }
+            self.parameters.push(parameter);
+        }
+        for expression in self.expressions_mut() {
+            *expression = expression.map_leaves(&|leaf| match leaf {
+                Expression::Parameter(index) => Some(Expression::Parameter(new_index[*index])),
+                _ => None,
+            });
+        }
+        Ok(())
+    }
+}

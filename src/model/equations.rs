@@ -1,0 +1,135 @@
+//! Writes a compiled model out as equations, with its `let`s worked in.
+
+use super::scope::FUNCTIONS;
+use super::{Binary, Dynamics, Expression, Law, Observation, TermKind, Unary, Velocity};
+
+/// How tightly a piece of text holds together, from the loosest.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Binding {
+    Sum,
+    Product,
+    Power,
+    Atom,
+}
+
+/// A constant to six significant digits, without trailing zeros.
+pub(crate) fn number(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    match rounded.abs() {
+        0.0 => "0".to_owned(),
+        1e-4..1e9 => rounded.to_string(),
+        _ => format!("{rounded:e}"),
+    }
+}
+
+impl Dynamics {
+    /// One line for each species, each initial state and each `observe`.
+    pub fn equations(&self) -> Vec<String> {
+        let mut lines: Vec<_> = (0..self.species.len()).map(|species| self.balance(species)).collect();
+        for species in &self.species {
+            let states = species.terms.iter().filter_map(|term| match &term.kind {
+                TermKind::Initial(state) => Some(self.write(state, Binding::Sum)),
+                _ => None,
+            });
+            let states: Vec<_> = states.collect();
+            if !states.is_empty() {
+                lines.push(format!("{}(0) = {}", species.name, states.join(" + ")));
+            }
+        }
+        lines.extend(self.observations.iter().map(|observation| self.measurement(observation)));
+        lines
+    }
+
+    fn balance(&self, index: usize) -> String {
+        let name = &self.species[index].name;
+        let factor = |expression| self.write(expression, Binding::Product);
+        let mut parts = Vec::new();
+        let mut noises = Vec::new();
+        for term in &self.species[index].terms {
+            match &term.kind {
+                TermKind::Diffusion { rate, absorbing } => {
+                    let edge = if *absorbing { " [absorbing edge]" } else { "" };
+                    parts.push(format!("+ div({} * grad {name}){edge}", factor(rate)));
+                }
+                TermKind::Advection { velocity, open } => {
+                    let edge = if *open { "" } else { " [closed edge]" };
+                    parts.push(format!("- div({} * {name}){edge}", self.velocity(velocity)));
+                }
+                TermKind::Decay(rate) => parts.push(format!("- {} * {name}", factor(rate))),
+                TermKind::Source(rate) => parts.push(format!("+ {}", factor(rate))),
+                TermKind::Noise { variance, range: None } => noises.push(format!("+ noise(variance {})", factor(variance))),
+                TermKind::Noise { variance, range: Some(range) } => {
+                    noises.push(format!("+ Matérn noise(variance {}, range {})", factor(variance), factor(range)));
+                }
+                TermKind::Initial(_) => {}
+            }
+        }
+        for coupling in &self.couplings {
+            let origin = &self.species[coupling.from].name;
+            if coupling.from == index && coupling.consume {
+                parts.push(format!("- {} * {origin}", factor(&coupling.rate)));
+            } else if coupling.to == index {
+                let gain = Expression::binary(Binary::Multiply, coupling.yield_factor.clone(), coupling.rate.clone());
+                parts.push(format!("+ {} * {origin}", self.write(&gain, Binding::Product)));
+            }
+        }
+        let sum = [parts, noises].concat().join(" ");
+        format!("d {name}/dt = {}", if sum.is_empty() { "0" } else { sum.trim_start_matches("+ ") })
+    }
+
+    fn velocity(&self, velocity: &Velocity) -> String {
+        match velocity {
+            Velocity::Flow(factor) => format!("{} * flow", self.write(factor, Binding::Product)),
+            Velocity::Components(parts) => {
+                let parts = parts.iter().take(self.domain.dimension().unwrap_or(2));
+                format!("vector({})", parts.map(|part| self.write(part, Binding::Sum)).collect::<Vec<_>>().join(", "))
+            }
+        }
+    }
+
+    fn measurement(&self, observation: &Observation) -> String {
+        let species = &self.species[observation.species].name;
+        let write = |expression| self.write(expression, Binding::Sum);
+        let mut line = match &self.law {
+            Law::Averaged { window, .. } => format!("({species} averaged over a time of {})", write(window)),
+            Law::Stationary { .. } => format!("({species} at one moment, in equilibrium)"),
+            Law::Snapshot { time } => format!("({species} at time {})", write(time)),
+        };
+        if !observation.offset.is_zero() {
+            line += &format!(" + {}", write(&observation.offset));
+        }
+        if let Some(sd) = &observation.error_sd {
+            line += &format!(" + error(sd {})", write(sd));
+        }
+        format!("{} = {line}", observation.data)
+    }
+
+    /// The expression, in brackets if it holds together less tightly than `least`.
+    fn write(&self, expression: &Expression, least: Binding) -> String {
+        use Binding::{Atom, Power, Product, Sum};
+        let (text, binding) = match expression {
+            Expression::Constant(value) => (number(*value), if *value < 0.0 { Sum } else { Atom }),
+            Expression::Parameter(index) => (self.parameter_names[*index].clone(), Atom),
+            Expression::Field(field) => (field.name.clone(), Atom),
+            Expression::Unary(Unary::Negate, operand) => (format!("-{}", self.write(operand, Product)), Sum),
+            Expression::Unary(function, operand) => {
+                let name = FUNCTIONS.iter().find(|(_, known)| known == function).map_or("", |(name, _)| name);
+                (format!("{name}({})", self.write(operand, Sum)), Atom)
+            }
+            Expression::Binary(operator, left, right) => {
+                let (marks, sides, binding) = match operator {
+                    Binary::Add => (["", " + ", ""], [Sum, Sum], Sum),
+                    Binary::Subtract => (["", " - ", ""], [Sum, Product], Sum),
+                    Binary::Multiply => (["", " * ", ""], [Product, Product], Product),
+                    Binary::Divide => (["", " / ", ""], [Product, Power], Product),
+                    Binary::Power => (["", "^", ""], [Atom, Power], Power),
+                    Binary::Min => (["min(", ", ", ")"], [Sum, Sum], Atom),
+                    Binary::Max => (["max(", ", ", ")"], [Sum, Sum], Atom),
+                };
+                let (left, right) = (self.write(left, sides[0]), self.write(right, sides[1]));
+                ([marks[0], &left, marks[1], &right, marks[2]].concat(), binding)
+            }
+        };
+        if binding < least { format!("({text})") } else { text }
+    }
+}

@@ -1,0 +1,147 @@
+//! Lines up the observed values with their cells, offsets and measurement errors.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::bind::{Binder, FILL_HINT, substitute};
+use super::datasets::{Contents, DataKind};
+use super::laws::{Observe, is_noisy};
+use super::ranges::{self, Places, Role};
+use super::scope::field_names;
+use super::{Dynamics, Expression, Field, Law, Observation};
+use crate::data::Points;
+use crate::diagnostic::{Diagnostic, Result};
+
+/// What a model is compiled for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Fit,
+    /// The observed values are not read, and are zero. A field is then observed at every cell that has
+    /// an offset, and points at every row.
+    Simulate,
+}
+
+/// The places at which one data set is observed.
+struct Sites<'a> {
+    cells: Vec<u32>,
+    values: Vec<f64>,
+    /// For points: all of them, and the index of each observed one.
+    points: Option<(&'a Points, Vec<usize>)>,
+}
+
+pub(super) fn observation(observe: &Observe, binder: &mut Binder, purpose: Purpose) -> Result<Observation> {
+    bind(observe, binder, purpose).map_err(|error| error.at(&observe.span))
+}
+
+fn bind(observe: &Observe, binder: &mut Binder, purpose: Purpose) -> Result<Observation> {
+    let inputs = binder.inputs;
+    let sites = sites(observe, binder, purpose)?;
+    if sites.cells.is_empty() {
+        return Err(Diagnostic::input(format!("`{}` has no value within the domain", observe.data))
+            .hint(format!("`oumodel data MODEL {}` shows what is read", observe.data)));
+    }
+    let describe = |index: usize| match &sites.points {
+        Some((points, indices)) => points.place(indices[index]),
+        None => inputs.domain.describe_cell(sites.cells[index] as usize),
+    };
+    let places = Places { count: sites.cells.len(), describe: &describe };
+    let mut at_sites = |expression: &Expression, role| {
+        let bound = substitute(expression, |name| gather(name, &sites, &places, binder))?;
+        ranges::check(&bound, role, &places, &binder.typical).map(|()| bound)
+    };
+    let offset = at_sites(&observe.offset, Role::Any("the offset"))?;
+    let error_sd = observe.error_sd.as_ref().map(|sd| at_sites(sd, Role::NotNegative("`error_sd`"))).transpose()?;
+    let is_points = |name: &String| inputs.set(name).is_ok_and(|set| set.kind == DataKind::Points);
+    let on_cells = !field_names(&observe.offset).iter().any(is_points);
+    Ok(Observation {
+        data: observe.data.clone(),
+        species: observe.species,
+        offset,
+        offset_on_cells: on_cells.then(|| substitute(&observe.offset, |name| binder.on_cells(name))).transpose()?,
+        error_sd,
+        cells: sites.cells,
+        values: sites.values,
+        span: observe.span.clone(),
+    })
+}
+
+fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Result<Sites<'a>> {
+    let inputs = binder.inputs;
+    let cell_count = inputs.domain.cell_count() as u32;
+    if purpose == Purpose::Simulate && inputs.set(&observe.data)?.kind == DataKind::Field {
+        let names = observe.error_sd.iter().chain([&observe.offset]).flat_map(field_names);
+        let needed = names.map(|name| binder.on_cells(&name)).collect::<Result<Vec<_>>>()?;
+        let is_complete = |cell: &u32| needed.iter().all(|field| !field.values[*cell as usize].is_nan());
+        let cells: Vec<_> = (0..cell_count).filter(is_complete).collect();
+        return Ok(Sites { values: vec![0.0; cells.len()], cells, points: None });
+    }
+    if let Contents::Points(points) = inputs.contents(&observe.data)? {
+        let value = |index: usize| if purpose == Purpose::Fit { points.points[index].value } else { 0.0 };
+        let indices: Vec<_> = (0..points.points.len()).filter(|&index| !value(index).is_nan()).collect();
+        return Ok(Sites {
+            cells: indices.iter().map(|&index| points.points[index].cell as u32).collect(),
+            values: indices.iter().map(|&index| value(index)).collect(),
+            points: Some((points, indices)),
+        });
+    }
+    if matches!(inputs.contents(&observe.data)?, Contents::Field(field) if field.coarser) {
+        return Err(Diagnostic::input(format!(
+            "`{}` is coarser than the domain, and interpolating it would invent observations",
+            observe.data
+        ))
+        .hint("make the domain's cells as large as the data's, or read the values as `points`"));
+    }
+    let field = inputs.on_cells(&observe.data)?;
+    let (cells, values) = (0..cell_count).zip(field.values.iter().copied()).filter(|(_, value)| !value.is_nan()).unzip();
+    Ok(Sites { cells, values, points: None })
+}
+
+/// A data set or a coordinate, with one value for each of the sites.
+fn gather(name: &str, sites: &Sites, places: &Places, binder: &mut Binder) -> Result<Arc<Field>> {
+    let set = binder.inputs.set(name).ok();
+    let values: Vec<_> = match (&sites.points, set.map(|_| binder.inputs.contents(name)).transpose()?) {
+        (Some((observed, indices)), Some(Contents::Points(column))) => {
+            let by_row: HashMap<_, _> = column.points.iter().map(|point| (point.row, point.value)).collect();
+            indices.iter().map(|&index| by_row.get(&observed.points[index].row).copied().unwrap_or(f64::NAN)).collect()
+        }
+        _ => {
+            let field = binder.on_cells(name)?;
+            sites.cells.iter().map(|&cell| field.values[cell as usize]).collect()
+        }
+    };
+    if let Some((_, place)) = places.find(|index| values[index].is_nan()) {
+        let error = Diagnostic::input(format!("`{name}` has no value for the observation{place}")).hint(FILL_HINT);
+        return Err(set.into_iter().fold(error, |error, set| error.related(&set.span, "read here")));
+    }
+    Ok(Arc::new(Field { name: name.to_owned(), values }))
+}
+
+/// Refuses observations without measurement error that determine one another, since they have no joint density.
+pub(super) fn check_exact_observations(dynamics: &Dynamics) -> Result<()> {
+    let exact: Vec<_> = dynamics.observations.iter().filter(|observation| observation.error_sd.is_none()).collect();
+    let cell_count = dynamics.domain.cell_count();
+    let mut seen: HashMap<usize, Vec<Option<&str>>> = HashMap::new();
+    for observation in &exact {
+        let seen = seen.entry(observation.species).or_insert_with(|| vec![None; cell_count]);
+        for &cell in &observation.cells {
+            let Some(earlier) = seen[cell as usize].replace(&observation.data) else { continue };
+            let name = &observation.data;
+            let who = if earlier == name { format!("two rows of `{name}`") } else { format!("`{earlier}` and `{name}`") };
+            let place = dynamics.domain.describe_cell(cell as usize);
+            return Err(Diagnostic::input(format!("{who} observe the same cell, at {place}, without measurement error"))
+                .at(&observation.span)
+                .hint("a cell has one value; add `error_sd = ...` so that its observations can differ"));
+        }
+    }
+    let count: usize = exact.iter().map(|observation| observation.cells.len()).sum();
+    let shocks = cell_count * dynamics.species.iter().filter(|species| is_noisy(species)).count();
+    match exact.last() {
+        Some(last) if count > shocks && matches!(dynamics.law, Law::Averaged { exact: false, .. }) => {
+            Err(Diagnostic::input(format!("{count} values are observed without error, but only {shocks} are random"))
+                .at(&last.span)
+                .hint("over a long window, a species without noise of its own is fixed by those that feed it")
+                .hint("add `error_sd = ...` here, or `noise` to each observed species"))
+        }
+        _ => Ok(()),
+    }
+}

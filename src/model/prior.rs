@@ -1,0 +1,240 @@
+//! The priors: their arguments, normalised densities, supports and quantiles.
+
+use std::f64::consts::{FRAC_PI_2, LN_2, SQRT_2};
+use std::fmt;
+
+use rand::distr::Open01;
+use rand::{Rng, RngExt};
+use statrs::distribution::{Beta, Cauchy, Continuous, ContinuousCDF, Exp, Gamma, LogNormal, Normal, StudentsT, Uniform};
+use statrs::function::erf::erf_inv;
+use statrs::function::gamma::{gamma_lr, ln_gamma};
+
+use super::arguments::Arguments;
+use super::equations::number;
+use super::scope::Scope;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::syntax::Call;
+
+/// The incomplete gamma and beta functions grow slow and inexact beyond this shape.
+const LARGEST_SHAPE: f64 = 1e6;
+
+/// What an argument may be.
+#[derive(Clone, Copy)]
+enum Allowed {
+    Any,
+    Positive,
+    Shape,
+}
+
+struct Family {
+    name: &'static str,
+    arguments: &'static [(&'static str, Allowed)],
+    build: fn(&[f64]) -> Option<Distribution>,
+}
+
+static FAMILIES: [Family; 10] = {
+    use Allowed::{Any, Positive, Shape};
+    [
+        Family {
+            name: "normal",
+            arguments: &[("mean", Any), ("sd", Positive)],
+            build: |given| Normal::new(given[0], given[1]).ok().map(Distribution::Normal),
+        },
+        Family {
+            name: "half_normal",
+            arguments: &[("sd", Positive)],
+            build: |given| Normal::new(0.0, given[0]).ok().map(Distribution::HalfNormal),
+        },
+        Family {
+            name: "log_normal",
+            arguments: &[("meanlog", Any), ("sdlog", Positive)],
+            build: |given| LogNormal::new(given[0], given[1]).ok().map(Distribution::LogNormal),
+        },
+        Family {
+            name: "exponential",
+            arguments: &[("rate", Positive)],
+            build: |given| Exp::new(given[0]).ok().map(Distribution::Exponential),
+        },
+        Family {
+            name: "gamma",
+            arguments: &[("shape", Shape), ("rate", Positive)],
+            build: |given| Gamma::new(given[0], given[1]).ok().map(Distribution::Gamma),
+        },
+        Family {
+            name: "inverse_gamma",
+            arguments: &[("shape", Shape), ("scale", Positive)],
+            build: |given| Gamma::new(given[0], given[1]).ok().map(Distribution::InverseGamma),
+        },
+        Family {
+            name: "uniform",
+            arguments: &[("lower", Any), ("upper", Any)],
+            build: |given| {
+                let has_width = given[0] < given[1] && (given[1] - given[0]).is_finite();
+                Uniform::new(given[0], given[1]).ok().filter(|_| has_width).map(Distribution::Uniform)
+            },
+        },
+        Family {
+            name: "beta",
+            arguments: &[("a", Shape), ("b", Shape)],
+            build: |given| Beta::new(given[0], given[1]).ok().map(Distribution::Beta),
+        },
+        Family {
+            name: "half_cauchy",
+            arguments: &[("scale", Positive)],
+            build: |given| Cauchy::new(0.0, given[0]).ok().map(Distribution::HalfCauchy),
+        },
+        Family {
+            name: "student_t",
+            arguments: &[("df", Shape), ("location", Any), ("scale", Positive)],
+            build: |given| StudentsT::new(given[1], given[2], given[0]).ok().map(Distribution::StudentT),
+        },
+    ]
+};
+
+#[derive(Clone, Copy, Debug)]
+enum Distribution {
+    Normal(Normal),
+    HalfNormal(Normal),
+    LogNormal(LogNormal),
+    Exponential(Exp),
+    Gamma(Gamma),
+    /// Holds the distribution of the reciprocal.
+    InverseGamma(Gamma),
+    Uniform(Uniform),
+    Beta(Beta),
+    HalfCauchy(Cauchy),
+    StudentT(StudentsT),
+}
+
+/// A parameter's prior. It displays as it would be written, with its arguments worked out.
+#[derive(Clone)]
+pub(crate) struct Prior {
+    family: &'static Family,
+    arguments: Vec<f64>,
+    distribution: Distribution,
+}
+
+impl Prior {
+    pub(super) fn check(call: &Call, scope: &Scope) -> Result<Self> {
+        let name = &call.function.text;
+        let Some(family) = FAMILIES.iter().find(|family| family.name == name) else {
+            let error = Diagnostic::input(format!("there is no prior called `{name}`")).at(&call.function.span);
+            return Err(error.suggest(name, "priors", &FAMILIES.each_ref().map(|family| family.name)));
+        };
+        let names: Vec<_> = family.arguments.iter().map(|(name, _)| *name).collect();
+        let given = Arguments::named(call, &names)?;
+        let argument = |&(name, allowed): &(&str, Allowed)| {
+            let formula = given.required(name)?;
+            let value = scope.constant(formula, &format!("a prior's `{name}`"))?;
+            let (problem, hint) = match allowed {
+                Allowed::Positive | Allowed::Shape if value <= 0.0 => ("positive", "to fix a value, declare it with `let`"),
+                Allowed::Shape if value > LARGEST_SHAPE => ("at most a million", "a `normal` prior has the same shape"),
+                _ => return Ok(value),
+            };
+            let message = format!("`{name}` must be {problem}, but it is {}", number(value));
+            Err(Diagnostic::input(message).at(&formula.span).hint(hint))
+        };
+        let arguments = family.arguments.iter().map(argument).collect::<Result<Vec<_>>>()?;
+        let distribution = (family.build)(&arguments).ok_or_else(|| {
+            Diagnostic::input("this prior allows no range of values").at(&call.span).hint("`lower` must be below `upper`")
+        })?;
+        Ok(Self { family, arguments, distribution })
+    }
+
+    /// The least and the greatest value allowed. Either may be infinite.
+    pub fn support(&self) -> (f64, f64) {
+        match self.distribution {
+            Distribution::Normal(_) | Distribution::StudentT(_) => (f64::NEG_INFINITY, f64::INFINITY),
+            Distribution::Uniform(_) => (self.arguments[0], self.arguments[1]),
+            Distribution::Beta(_) => (0.0, 1.0),
+            _ => (0.0, f64::INFINITY),
+        }
+    }
+
+    /// Minus infinity outside the support, and never NaN.
+    pub fn log_density(&self, value: f64) -> f64 {
+        let (lower, upper) = self.support();
+        if !value.is_finite() || value < lower || value > upper {
+            return f64::NEG_INFINITY;
+        }
+        let density = match self.distribution {
+            Distribution::Normal(normal) => normal.ln_pdf(value),
+            Distribution::HalfNormal(normal) => LN_2 + normal.ln_pdf(value),
+            Distribution::LogNormal(log_normal) => log_normal.ln_pdf(value),
+            Distribution::Exponential(exponential) => exponential.ln_pdf(value),
+            Distribution::Gamma(gamma) => gamma.ln_pdf(value),
+            Distribution::InverseGamma(reciprocal) => reciprocal.ln_pdf(value.recip()) - 2.0 * value.ln(),
+            Distribution::Uniform(uniform) => uniform.ln_pdf(value),
+            Distribution::Beta(beta) => beta.ln_pdf(value),
+            Distribution::HalfCauchy(cauchy) => LN_2 + cauchy.ln_pdf(value),
+            Distribution::StudentT(student) => student.ln_pdf(value),
+        };
+        if density.is_nan() { f64::NEG_INFINITY } else { density }
+    }
+
+    /// Always finite and strictly inside the support, however vague the prior is.
+    pub fn quantile(&self, probability: f64) -> f64 {
+        let probability = if probability.is_nan() { 0.5 } else { probability.clamp(1e-300, 1.0_f64.next_down()) };
+        let (lower, upper) = self.support();
+        let value = match self.distribution {
+            Distribution::Normal(normal) => normal.inverse_cdf(probability),
+            Distribution::HalfNormal(_) => self.arguments[0] * SQRT_2 * erf_inv(probability),
+            Distribution::LogNormal(log_normal) => log_normal.inverse_cdf(probability),
+            Distribution::Exponential(exponential) => -(-probability).ln_1p() / exponential.rate(),
+            Distribution::Gamma(gamma) => unit_gamma_quantile(gamma.shape(), probability) / gamma.rate(),
+            Distribution::InverseGamma(gamma) => gamma.rate() / unit_gamma_quantile(gamma.shape(), 1.0 - probability),
+            Distribution::Uniform(_) => lower + probability * (upper - lower),
+            Distribution::Beta(beta) => first_reaching(1.0, |value| beta.cdf(value) >= probability),
+            Distribution::HalfCauchy(cauchy) => cauchy.scale() * (FRAC_PI_2 * probability).tan(),
+            Distribution::StudentT(student) => {
+                let tail = probability.min(1.0 - probability);
+                let standard = StudentsT::new(0.0, 1.0, student.freedom()).unwrap_or(student);
+                let distance = first_reaching(f64::MAX, |distance| standard.cdf(-distance) <= tail);
+                student.location() + student.scale() * distance.copysign(probability - 0.5)
+            }
+        };
+        value.max(lower.next_up()).min(upper.next_down())
+    }
+
+    pub fn median(&self) -> f64 {
+        self.quantile(0.5)
+    }
+
+    pub fn sample(&self, random: &mut impl Rng) -> f64 {
+        self.quantile(random.sample(Open01))
+    }
+}
+
+fn unit_gamma_quantile(shape: f64, probability: f64) -> f64 {
+    // statrs rounds tiny arguments to zero, and that is where a vague prior has most of its mass.
+    let below = |value: f64| match value {
+        ..1e-14 => (shape * value.ln() - ln_gamma(shape + 1.0)).exp(),
+        _ => gamma_lr(shape, value),
+    };
+    first_reaching(1e3 * LARGEST_SHAPE, |value| below(value) >= probability)
+}
+
+/// The least number from 0 to `most` at which `reached` holds. Positive numbers are ordered as their
+/// bits are, so bisecting the bits finds it to the last digit at any scale.
+fn first_reaching(most: f64, reached: impl Fn(f64) -> bool) -> f64 {
+    let (mut low, mut high) = (0, most.to_bits());
+    while low < high {
+        let middle = low.midpoint(high);
+        if reached(f64::from_bits(middle)) { high = middle } else { low = middle + 1 }
+    }
+    f64::from_bits(low)
+}
+
+impl fmt::Display for Prior {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let named = self.family.arguments.iter().zip(&self.arguments);
+        let arguments: Vec<_> = named.map(|((name, _), &value)| format!("{name} = {}", number(value))).collect();
+        formatter.pad(&format!("{}({})", self.family.name, arguments.join(", ")))
+    }
+}
+
+impl fmt::Debug for Prior {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, formatter)
+    }
+}

@@ -1,0 +1,177 @@
+//! The declarations in force, once `extends`, `remove` and the overrides have been applied.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::sources::{ModelFile, Overrides, ParsedFile, Sources, directory};
+use crate::diagnostic::{Diagnostic, Result, Source, Span};
+use crate::syntax::{self, Declaration, Formula, FormulaKind, Key, Statement};
+
+/// Declarations and terms together.
+const MOST_DECLARATIONS: usize = 2000;
+
+pub(super) struct Program {
+    /// The model's own file first.
+    pub files: Vec<ModelFile>,
+    /// In the order of first declaration.
+    pub entries: Vec<Entry>,
+    /// Where each removal was asked for.
+    pub removed: Vec<(Key, Span)>,
+}
+
+pub(super) struct Entry {
+    pub key: Key,
+    pub statement: Statement,
+    pub inherited: bool,
+    /// What the file names in it are relative to.
+    pub directory: PathBuf,
+    /// The file that `--data` puts in place of the declared one.
+    pub swapped: Option<PathBuf>,
+}
+
+impl Program {
+    pub fn load(sources: Sources, overrides: &Overrides) -> Result<Self> {
+        let mut program = Self { files: Vec::new(), entries: Vec::new(), removed: Vec::new() };
+        for parsed in sources.parse_chain()?.into_iter().rev() {
+            program.extend(parsed)?;
+        }
+        for (name, value) in &overrides.set {
+            program.set(name, value)?;
+        }
+        for (name, path) in &overrides.data {
+            program.swap(name, path)?;
+        }
+        Ok(program)
+    }
+
+    pub fn declarations(&self) -> impl Iterator<Item = (&Entry, &Declaration)> {
+        self.entries.iter().map(|entry| (entry, &entry.statement.declaration))
+    }
+
+    /// The declared names for which `wanted` holds.
+    pub fn names(&self, wanted: impl Fn(&Declaration) -> bool) -> Vec<&str> {
+        let declarations = self.declarations().filter(|(_, declaration)| wanted(declaration));
+        declarations.filter_map(|(_, declaration)| Some(declaration.name()?.text.as_str())).collect()
+    }
+
+    /// An error about something that the model lacks, which has no place to point to.
+    pub fn lacks(&self, what: &str) -> Diagnostic {
+        Diagnostic::input(format!("`{}` has no {what}", self.files[0].path.display()))
+    }
+
+    fn position(&self, key: &Key) -> Option<usize> {
+        self.entries.iter().position(|entry| entry.key == *key)
+    }
+
+    fn extend(&mut self, ParsedFile { file, statements }: ParsedFile) -> Result<()> {
+        self.check_count(&statements)?;
+        self.remove(&statements)?;
+        self.entries.iter_mut().for_each(|entry| entry.inherited = true);
+        for statement in statements {
+            let Some(key) = statement.declaration.key() else { continue };
+            let directory = directory(&file.path).to_owned();
+            let entry = Entry { key, statement, inherited: false, directory, swapped: None };
+            match self.position(&entry.key) {
+                Some(index) if self.entries[index].inherited => self.entries[index] = entry,
+                Some(index) => return Err(declared_twice(&self.entries[index], &entry)),
+                None => self.entries.push(entry),
+            }
+        }
+        self.files.insert(0, file);
+        Ok(())
+    }
+
+    fn check_count(&self, statements: &[Statement]) -> Result<()> {
+        let mut count = 0;
+        for statement in self.entries.iter().map(|entry| &entry.statement).chain(statements) {
+            count += 1;
+            if let Declaration::Species { terms, .. } = &statement.declaration {
+                count += terms.len();
+            }
+            if count > MOST_DECLARATIONS {
+                return Err(Diagnostic::input(format!("a model has at most {MOST_DECLARATIONS} declarations and terms"))
+                    .at(&statement.head)
+                    .hint("put many sources in one `points` file, and many values in one `field`"));
+            }
+        }
+        Ok(())
+    }
+
+    fn remove(&mut self, statements: &[Statement]) -> Result<()> {
+        let mut keys = Vec::new();
+        for statement in statements {
+            let Declaration::Remove(key) = &statement.declaration else { continue };
+            if self.position(key).is_none() {
+                return Err(self.nothing_to_remove(key).at(&statement.head));
+            }
+            keys.push(key);
+            self.removed.push((key.clone(), statement.head.clone()));
+        }
+        let is_removed = |name: &String| keys.contains(&&Key::Name(name.clone()));
+        self.entries.retain(|entry| match &entry.key {
+            Key::Couple(from, to) if is_removed(from) || is_removed(to) => false,
+            key => !keys.contains(&key),
+        });
+        Ok(())
+    }
+
+    fn nothing_to_remove(&self, key: &Key) -> Diagnostic {
+        let error = Diagnostic::input(format!("there is no inherited `{key}` to remove"));
+        if self.files.is_empty() {
+            return error.hint("`remove` drops a declaration that came by `extends`, and this file extends nothing");
+        }
+        let same_kind = |entry: &&Entry| std::mem::discriminant(&entry.key) == std::mem::discriminant(key);
+        let candidates: Vec<_> = self.entries.iter().filter(same_kind).map(|entry| entry.key.to_string()).collect();
+        error.suggest(&key.to_string(), "inherited ones", &candidates)
+    }
+
+    fn set(&mut self, name: &str, text: &str) -> Result<()> {
+        let settable = |declaration: &_| matches!(declaration, Declaration::Let { .. } | Declaration::Param { .. });
+        let entry = self.overridden("--set", name, "constants and parameters", settable)?;
+        let source = Arc::new(Source { name: format!("--set {name}"), text: text.to_owned() });
+        let was_text = matches!(&entry.statement.declaration,
+            Declaration::Let { value: Formula { kind: FormulaKind::Text(_), .. }, .. });
+        // The shell has taken the quotes from `--set fuel="Coal"`.
+        let value = if was_text && !text.starts_with(['"', '\'']) {
+            Formula { kind: FormulaKind::Text(text.to_owned()), span: Span { source, range: 0..text.len() } }
+        } else {
+            syntax::parse_expression(&source)?
+        };
+        if let Some(name) = entry.statement.declaration.name().cloned() {
+            entry.statement.declaration = Declaration::Let { name, value };
+            entry.inherited = false;
+        }
+        Ok(())
+    }
+
+    fn swap(&mut self, name: &str, path: &Path) -> Result<()> {
+        let is_data = |declaration: &_| matches!(declaration, Declaration::Data { .. });
+        self.overridden("--data", name, "data sets", is_data)?.swapped = Some(path.to_owned());
+        Ok(())
+    }
+
+    /// The entry that `flag` names, which must be one of the `plural` for which `fits` holds.
+    fn overridden(&mut self, flag: &str, name: &str, plural: &str, fits: fn(&Declaration) -> bool) -> Result<&mut Entry> {
+        let error = Diagnostic::input(format!("`{flag}` names `{name}`, which is not among the model's {plural}"));
+        match self.position(&Key::Name(name.to_owned())) {
+            Some(index) if fits(&self.entries[index].statement.declaration) => Ok(&mut self.entries[index]),
+            Some(index) => Err(error
+                .related(&self.entries[index].statement.head, "it is declared here")
+                .hint("`--data NAME=FILE` swaps a file; `--set NAME=VALUE` replaces a `let` or pins a parameter")),
+            None => Err(error.suggest(name, plural, &self.names(fits))),
+        }
+    }
+}
+
+fn declared_twice(first: &Entry, second: &Entry) -> Diagnostic {
+    let hint = match second.key {
+        Key::Domain => "a model has one domain",
+        Key::Name(_) => "give one of them another name; only a file that `extends` this one may declare it again",
+        Key::Couple(..) => "add the two rates in one `couple`",
+        Key::Observe(_) => "each data set is observed once",
+    };
+    Diagnostic::input(format!("`{}` is declared twice", second.key))
+        .at(&second.statement.head)
+        .related(&first.statement.head, "first declared here")
+        .hint(hint)
+}

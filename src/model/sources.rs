@@ -1,0 +1,134 @@
+//! What a model is compiled from: its `.ou` files, and the overrides of the command line.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::syntax::{self, Declaration, Statement, Word};
+
+const LARGEST_FILE: usize = 1 << 20;
+const LONGEST_CHAIN: usize = 32;
+
+/// One `.ou` file. Data files are looked for relative to its path.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ModelFile {
+    pub path: PathBuf,
+    pub text: String,
+}
+
+/// `--data NAME=FILE` and `--set NAME=VALUE`. Of two for one name, the later counts.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Overrides {
+    pub data: Vec<(String, PathBuf)>,
+    pub set: Vec<(String, String)>,
+}
+
+/// Where the texts come from.
+#[derive(Clone, Copy)]
+pub(crate) enum Sources<'a> {
+    /// The path of the model's own file.
+    Disk(&'a Path),
+    /// The model's own file, then the one that it extends, and so on: `Model::files`.
+    Stored(&'a [ModelFile]),
+}
+
+pub(super) struct ParsedFile {
+    pub file: ModelFile,
+    pub statements: Vec<Statement>,
+}
+
+impl Sources<'_> {
+    /// The model's own file, then each that is extended.
+    pub(super) fn parse_chain(self) -> Result<Vec<ParsedFile>> {
+        let first = match self {
+            Self::Disk(path) => read(path)?,
+            Self::Stored(files) => stored(files, 0)?,
+        };
+        let mut chain = vec![parse(first)?];
+        while let Some((child, name)) = chain.last().and_then(|last| Some((&last.file, parent(last).transpose()?))) {
+            let name = name?;
+            if chain.len() == LONGEST_CHAIN {
+                return Err(Diagnostic::input(format!("more than {LONGEST_CHAIN} files extend one another"))
+                    .at(&name.span)
+                    .hint("let the variants extend one common file"));
+            }
+            let file = match self {
+                Self::Disk(_) => read_parent(&directory(&child.path).join(&name.text), &chain),
+                Self::Stored(files) => stored(files, chain.len()),
+            };
+            chain.push(parse(file.map_err(|error| error.at(&name.span))?)?);
+        }
+        Ok(chain)
+    }
+}
+
+pub(super) fn directory(file: &Path) -> &Path {
+    file.parent().unwrap_or(Path::new(""))
+}
+
+/// A path that still holds from another working directory.
+pub(super) fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+}
+
+fn stored(files: &[ModelFile], index: usize) -> Result<ModelFile> {
+    let missing = || Diagnostic::input("the stored model lacks one of its files").hint("fit the model again");
+    files.get(index).cloned().ok_or_else(missing)
+}
+
+fn parent(child: &ParsedFile) -> Result<Option<&Word>> {
+    let mut names = child.statements.iter().filter_map(|statement| match &statement.declaration {
+        Declaration::Extends(name) => Some(name),
+        _ => None,
+    });
+    match (names.next(), names.next()) {
+        (Some(first), Some(second)) => Err(Diagnostic::input("a file can extend only one other")
+            .at(&second.span)
+            .related(&first.span, "it extends this one already")
+            .hint("let one of the two extend the other")),
+        (first, _) => Ok(first),
+    }
+}
+
+fn read_parent(path: &Path, chain: &[ParsedFile]) -> Result<ModelFile> {
+    let file = read(path)?;
+    let identity = path.canonicalize().ok();
+    if identity.is_some() && chain.iter().any(|child| child.file.path.canonicalize().ok() == identity) {
+        return Err(Diagnostic::input(format!("`{}` ends up extending itself", path.display()))
+            .hint("the file that the variants start from has no `extends`"));
+    }
+    Ok(file)
+}
+
+fn read(path: &Path) -> Result<ModelFile> {
+    let shown = path.display();
+    if path.is_dir() {
+        return Err(Diagnostic::input(format!("`{shown}` is a folder, not a model")).hint("name a `.ou` file"));
+    }
+    let not_a_model = "a model is a short text file; data are named in it by `data NAME = field(\"FILE\")`";
+    let too_large = || Diagnostic::input(format!("`{shown}` is over 1 MiB, too large for a model")).hint(not_a_model);
+    match path.metadata() {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Err(not_found(path)),
+        Ok(metadata) if metadata.len() > LARGEST_FILE as u64 => return Err(too_large()),
+        _ => {}
+    }
+    let text = crate::data::read_text(path)?;
+    if text.len() > LARGEST_FILE { Err(too_large()) } else { Ok(ModelFile { path: path.to_owned(), text }) }
+}
+
+fn not_found(path: &Path) -> Diagnostic {
+    let folder = absolute(path);
+    let entries = directory(&folder).read_dir().into_iter().flatten().flatten();
+    let mut models: Vec<_> =
+        entries.filter_map(|entry| entry.file_name().into_string().ok()).filter(|name| name.ends_with(".ou")).collect();
+    models.sort();
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    Diagnostic::input(format!("there is no file `{}`", path.display())).suggest(&name, "models in that folder", &models)
+}
+
+fn parse(file: ModelFile) -> Result<ParsedFile> {
+    let source = Arc::new(Source { name: file.path.display().to_string(), text: file.text.clone() });
+    Ok(ParsedFile { statements: syntax::parse(&source)?, file })
+}

@@ -1,0 +1,11 @@
+//! From text to a syntax tree, by the grammar in `grammar/ou.pest`.
+
+mod brackets;
+mod errors;
+mod parser;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+pub(crate) use parser::{MOST_OPERATORS, parse, parse_expression};
+pub(crate) use tree::{Argument, Call, Condition, Declaration, Formula, FormulaKind, Key, Operator, Statement, Word};
