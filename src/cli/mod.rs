@@ -1,0 +1,57 @@
+//! The command line: a file for each subcommand, each with its `Arguments` and its `run`.
+
+mod check;
+mod completions;
+mod data;
+mod model_arguments;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::diagnostic::Severity;
+use output::Output;
+
+const EXAMPLES: &str = "\
+Examples:
+  oumodel init demo                    Write a working example to edit
+  oumodel check demo/model.ou          See the equations, and the data as they were read
+  oumodel run demo/model.ou            Fit it, and write a report
+  oumodel compare a.ou b.ou            Rank variants
+  oumodel help run                     The options of one command
+
+Exit status: 0 done; 2 a fault in the model, the data or the arguments; 3 not converged, with --strict; 1 anything else.";
+
+/// Fit mechanistic models of spatial data, declared as physics in a .ou file
+#[derive(Parser)]
+#[command(name = "oumodel", version, after_help = EXAMPLES, max_term_width = 120)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+    /// Print the result as one JSON value
+    #[arg(long, global = true, display_order = 900)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Arguments),
+    Data(data::Arguments),
+    Completions(completions::Arguments),
+}
+
+/// Runs the `oumodel` command with the arguments of this process.
+pub fn command_line() -> ExitCode {
+    let CommandLine { command, json } = CommandLine::parse();
+    let output = &Output { json };
+    let outcome = match command {
+        Command::Check(arguments) => check::run(&arguments, output),
+        Command::Data(arguments) => data::run(&arguments, output),
+        Command::Completions(arguments) => completions::run(&arguments, output),
+    };
+    outcome.unwrap_or_else(|error| {
+        output.tell(&error);
+        ExitCode::from(if error.severity() == Severity::Input { 2 } else { 1 })
+    })
+}

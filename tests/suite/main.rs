@@ -1,0 +1,6 @@
+//! Tests of the `oumodel` command. They are one binary, so that they link once.
+
+mod support;
+
+mod commands;
+mod slips;
