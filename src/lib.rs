@@ -20,4 +20,8 @@ mod inference;
 
 mod report;
 
+mod cli;
+
+#[doc(hidden)]
+pub use cli::command_line;
 pub use diagnostic::{Diagnostic, Result};
