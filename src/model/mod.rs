@@ -7,9 +7,13 @@ mod arguments;
 mod bind;
 mod checked;
 mod datasets;
+#[cfg(test)]
+mod documented;
 mod dynamics;
 mod equations;
 mod expression;
+#[cfg(test)]
+mod fuzz;
 mod geometry;
 mod laws;
 mod observed;
@@ -69,6 +73,15 @@ pub(crate) struct Parameter {
     pub span: Span,
 }
 
+/// Everything that can be checked without reading data.
+fn check(program: &Program, grid_relative: &[String]) -> Result<(Geometry, Vec<DataSet>, Checked)> {
+    let scope = Scope::new(program, geometry::space(program)?, grid_relative)?;
+    let sets = DataSet::check_all(&scope)?;
+    let geometry = Geometry::check(&scope, &sets)?;
+    let checked = Checked::new(&scope, &sets)?;
+    Ok((geometry, sets, checked))
+}
+
 impl Model {
     pub fn load(path: &Path, overrides: &Overrides) -> Result<Self> {
         Self::compile(Sources::Disk(path), overrides, Purpose::Fit)
@@ -76,10 +89,7 @@ impl Model {
 
     pub fn compile(sources: Sources, overrides: &Overrides, purpose: Purpose) -> Result<Self> {
         let program = Program::load(sources, overrides)?;
-        let scope = Scope::new(&program, geometry::space(&program)?, &[])?;
-        let sets = DataSet::check_all(&scope)?;
-        let geometry = Geometry::check(&scope, &sets)?;
-        let mut checked = Checked::new(&scope, &sets)?;
+        let (geometry, sets, mut checked) = check(&program, &[])?;
 
         let inputs = Inputs::open(geometry, sets)?;
         let mut grid_relative = Vec::new();
@@ -88,7 +98,7 @@ impl Model {
         }
         if !grid_relative.is_empty() {
             // Only the files could tell that some `vector` has to turn its parts.
-            checked = Checked::new(&Scope::new(&program, scope.space, &grid_relative)?, &inputs.sets)?;
+            (_, _, checked) = check(&program, &grid_relative)?;
         }
         let dynamics = Arc::new(bind::dynamics(&mut checked, &inputs, purpose)?);
 

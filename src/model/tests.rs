@@ -6,7 +6,7 @@ use tempfile::TempDir;
 
 use super::*;
 
-const BASE: &str = r#"
+pub(super) const BASE: &str = r#"
 domain grid(x = 0 .. 4, y = 0 .. 1, nx = 2, ny = 2)
 data seen = field("map.csv", value = "seen")
 data u = field("wind.csv")
@@ -29,7 +29,7 @@ couple z -> c (rate = eta)
 observe seen ~ averaged(c, window = 1)
 "#;
 
-fn folder() -> TempDir {
+pub(super) fn folder() -> TempDir {
     let folder = TempDir::new().unwrap();
     for (name, text) in [
         ("base.ou", BASE),
