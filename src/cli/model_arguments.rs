@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::Output;
-use crate::diagnostic::Result;
-use crate::model::{Model, Overrides};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::model::{Model, Overrides, number};
 
 #[derive(Args)]
 pub(super) struct OverrideArguments {
@@ -40,8 +40,18 @@ pub(super) struct PointArguments {
 }
 
 impl PointArguments {
-    pub fn point(&self, model: &Model) -> Result<Vec<f64>> {
-        model.point(&self.at).map_err(|error| error.hint("give the values as `--at NAME=VALUE,NAME=VALUE`"))
+    /// Warns of each value that its prior rules out.
+    pub fn point(&self, model: &Model, output: &Output) -> Result<Vec<f64>> {
+        let point = model.point(&self.at).map_err(|error| error.hint("give them as `--at NAME=VALUE,NAME=VALUE`"))?;
+        for (parameter, &value) in model.parameters.iter().zip(&point) {
+            let (lower, upper) = parameter.prior.support();
+            if value < lower || value > upper {
+                let message = format!("the prior of `{}` rules out {}", parameter.name, number(value));
+                let hint = format!("it allows {} to {}", number(lower), number(upper));
+                output.tell(&Diagnostic::warning(message).at(&parameter.span).hint(hint));
+            }
+        }
+        Ok(point)
     }
 }
 
