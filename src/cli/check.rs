@@ -9,7 +9,9 @@ use serde::Serialize;
 use super::model_arguments::OverrideArguments;
 use super::output::{Output, table};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::model::{DataSet, Model, Parameter, number};
+use crate::domain::rounded;
+use crate::law::{Likelihood, RouteSummary};
+use crate::model::{DataSet, Model, Parameter};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,6 +38,7 @@ struct Findings<'a> {
     equations: Vec<String>,
     data: Vec<DataRow<'a>>,
     parameters: Vec<PriorRow<'a>>,
+    route: RouteSummary,
     warnings: Vec<String>,
 }
 
@@ -73,6 +76,7 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
         equations: model.dynamics.equations(),
         data: data?,
         parameters: model.parameters.iter().map(prior_row).collect(),
+        route: Likelihood::plan(model.dynamics.clone())?.route(),
         warnings: notes.iter().map(Diagnostic::sentence).collect(),
     };
     output.result(&findings, || findings.text())?;
@@ -96,9 +100,18 @@ impl Findings<'_> {
             ("Equations", self.equations.clone()),
             ("Data", self.data_lines()),
             ("Priors", self.prior_lines()),
-            ("Likelihood", vec![format!("{} observations", self.observations)]),
+            ("Likelihood", self.route_lines()),
         ];
         sections.map(|(title, lines)| format!("{title}\n  {}\n", lines.join("\n  "))).join("\n")
+    }
+
+    fn route_lines(&self) -> Vec<String> {
+        let RouteSummary { name, detail, seconds } = &self.route;
+        let (time, unit) = if *seconds < 0.95 { (seconds * 1e3, "ms") } else { (*seconds, "s") };
+        vec![
+            format!("{} observations, by the {name} route: {detail}", self.observations),
+            format!("about {} {unit} an evaluation, by a count of its operations", rounded(time, 1)),
+        ]
     }
 
     fn data_lines(&self) -> Vec<String> {
@@ -115,10 +128,9 @@ impl Findings<'_> {
         if self.parameters.is_empty() {
             return vec!["none: the model has no parameters".to_owned()];
         }
-        let rounded = |value: f64| number(format!("{value:.2e}").parse().unwrap_or(value));
         let mut rows = vec![["", "", "median", "2.5%", "97.5%"].map(str::to_owned).to_vec()];
         rows.extend(self.parameters.iter().map(|row| {
-            let [median, low, high] = [row.median, row.low, row.high].map(rounded);
+            let [median, low, high] = [row.median, row.low, row.high].map(|value| rounded(value, 3));
             vec![row.name.to_owned(), row.prior.clone(), median, low, high, row.description.unwrap_or("").to_owned()]
         }));
         table(&rows, |column| (2..5).contains(&column))

@@ -3,6 +3,7 @@
 mod check;
 mod completions;
 mod data;
+mod eval;
 mod model_arguments;
 mod output;
 
@@ -38,6 +39,7 @@ struct CommandLine {
 enum Command {
     Check(check::Arguments),
     Data(data::Arguments),
+    Eval(eval::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -48,6 +50,7 @@ pub fn command_line() -> ExitCode {
     let outcome = match command {
         Command::Check(arguments) => check::run(&arguments, output),
         Command::Data(arguments) => data::run(&arguments, output),
+        Command::Eval(arguments) => eval::run(&arguments, output),
         Command::Completions(arguments) => completions::run(&arguments, output),
     };
     outcome.unwrap_or_else(|error| {

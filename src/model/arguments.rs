@@ -43,7 +43,9 @@ impl<'a> Arguments<'a> {
             }
             let mut earlier = self.call.arguments[..index].iter().filter_map(|earlier| earlier.name.as_ref());
             if earlier.any(|earlier| earlier.text == name.text) {
-                return Err(Diagnostic::input(format!("`{}` is given twice", name.text)).at(&name.span).hint("keep one"));
+                return Err(Diagnostic::input(format!("`{}` is given twice", name.text))
+                    .at(&name.span)
+                    .hint("keep one"));
             }
         }
         Ok(())
@@ -67,7 +69,10 @@ impl<'a> Arguments<'a> {
         } else if self.options.is_empty() {
             error.hint(format!("it takes {positional}"))
         } else {
-            error.hint(format!("the named arguments of `{function}` are {}", crate::diagnostic::quoted_list(self.options)))
+            error.hint(format!(
+                "the named arguments of `{function}` are {}",
+                crate::diagnostic::quoted_list(self.options)
+            ))
         }
     }
 

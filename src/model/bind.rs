@@ -12,7 +12,8 @@ use super::{Dynamics, Expression, Field, Law, Term, TermKind, Velocity};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::domain::Layout;
 
-pub(super) const FILL_HINT: &str = "complete the file, or say what to use instead with `fill = NUMBER` in its `data` line";
+pub(super) const FILL_HINT: &str =
+    "complete the file, or say what to use instead with `fill = NUMBER` in its `data` line";
 
 pub(super) fn dynamics(checked: &mut Checked, inputs: &Inputs, purpose: Purpose) -> Result<Dynamics> {
     let typical = checked.parameters.iter().map(|parameter| parameter.prior.median()).collect();
@@ -107,7 +108,9 @@ impl Binder<'_> {
             return Ok(field.clone());
         }
         let values = match name.strip_prefix(TURN_OF) {
-            Some(data) => turn(self.inputs, data)?.cloned().unwrap_or_else(|| vec![0.0; self.inputs.domain.cell_count()]),
+            Some(data) => {
+                turn(self.inputs, data)?.cloned().unwrap_or_else(|| vec![0.0; self.inputs.domain.cell_count()])
+            }
             None => self.coordinate(name)?,
         };
         let field = Arc::new(Field { name: name.to_owned(), values });
@@ -122,8 +125,10 @@ impl Binder<'_> {
             Some(&own) if own == name || name == "x" || name == "y" => {
                 Ok(domain.centres.iter().map(|centre| centre[axis]).collect())
             }
-            Some(own) => Err(Diagnostic::input(format!("this domain has no `{name}`, since it is not in longitude and latitude"))
-                .hint(format!("use `{own}`"))),
+            Some(own) => Err(Diagnostic::input(format!(
+                "this domain has no `{name}`, since it is not in longitude and latitude"
+            ))
+            .hint(format!("use `{own}`"))),
             None => Err(Diagnostic::input(format!("this graph has no coordinate `{name}`"))
                 .hint("give the file of nodes columns `x` and `y`, or `lon` and `lat`")),
         }
@@ -139,7 +144,10 @@ pub(super) fn turn<'a>(inputs: &'a Inputs, name: &str) -> Result<Option<&'a Vec<
 }
 
 /// The expression with each field in it replaced by what `find` gives for its name.
-pub(super) fn substitute(expression: &Expression, mut find: impl FnMut(&str) -> Result<Arc<Field>>) -> Result<Expression> {
+pub(super) fn substitute(
+    expression: &Expression,
+    mut find: impl FnMut(&str) -> Result<Arc<Field>>,
+) -> Result<Expression> {
     let fields = field_names(expression).into_iter().map(|name| find(&name).map(|field| (name, field)));
     let fields = fields.collect::<Result<HashMap<_, _>>>()?;
     Ok(expression.map_leaves(&|leaf| match leaf {

@@ -27,13 +27,23 @@ impl Checked {
             match declaration {
                 Declaration::Param { name, prior } => {
                     let description = entry.statement.comment.clone();
-                    let parameter = Prior::check(prior, scope)
-                        .map(|prior| Parameter { name: name.text.clone(), prior, description, span: name.span.clone() });
+                    let parameter = Prior::check(prior, scope).map(|prior| Parameter {
+                        name: name.text.clone(),
+                        prior,
+                        description,
+                        span: name.span.clone(),
+                    });
                     // An inherited prior may lean on something that was removed together with its use.
-                    declared.push((name.text.clone(), if entry.inherited { parameter } else { Ok(parameter?) }, entry.inherited));
+                    declared.push((
+                        name.text.clone(),
+                        if entry.inherited { parameter } else { Ok(parameter?) },
+                        entry.inherited,
+                    ));
                 }
                 Declaration::Species { name, terms } => species.push(terms::species(name, terms, scope)?),
-                Declaration::Couple { from, to, options } => couplings.extend(terms::coupling(from, to, options, scope)?),
+                Declaration::Couple { from, to, options } => {
+                    couplings.extend(terms::coupling(from, to, options, scope)?)
+                }
                 _ => {}
             }
         }
@@ -53,13 +63,21 @@ impl Checked {
         advections.flat_map(|term| term.kind.coefficients()).flat_map(field_names).collect()
     }
 
+    /// Whether a data set is observed, and is in no expression.
+    pub fn only_observes(&mut self, data: &str) -> bool {
+        self.observes.iter().any(|observe| observe.data == data)
+            && !self.expressions_mut().iter().any(|expression| field_names(expression).contains(data))
+    }
+
     fn drop_idle_initial_states(&mut self) {
         if self.observes.iter().any(|observe| matches!(observe.law, Law::Snapshot { .. })) {
             return;
         }
         for species in &mut self.species {
             for term in species.terms.extract_if(.., |term| matches!(term.kind, TermKind::Initial(_))) {
-                let warning = Diagnostic::warning("`initial` has no effect, since a process in equilibrium has forgotten its start");
+                let warning = Diagnostic::warning(
+                    "`initial` has no effect, since a process in equilibrium has forgotten its start",
+                );
                 self.warnings.push(warning.at(&term.span).hint("only the law `snapshot` uses it"));
             }
         }

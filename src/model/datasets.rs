@@ -139,7 +139,8 @@ impl Inputs {
     /// The warnings and notes about the data sets that have been read so far.
     pub fn notes(&self) -> Vec<Diagnostic> {
         let read = self.sets.iter().filter_map(|set| Some((set, set.contents.get()?.as_ref().ok()?)));
-        read.flat_map(|(set, contents)| contents.summary().notes.iter().map(|note| note.clone().at(&set.span))).collect()
+        read.flat_map(|(set, contents)| contents.summary().notes.iter().map(|note| note.clone().at(&set.span)))
+            .collect()
     }
 
     /// Every file, with those that have been read so far marked as used.
@@ -204,9 +205,9 @@ impl DataSet {
 
 pub(super) fn file_path(formula: &Formula, role: &str, entry: &Entry, scope: &Scope) -> Result<PathBuf> {
     match scope.text(formula, role)? {
-        name if name.is_empty() => {
-            Err(Diagnostic::input(format!("{role} is empty")).at(&formula.span).hint("give a path from the model's folder"))
-        }
+        name if name.is_empty() => Err(Diagnostic::input(format!("{role} is empty"))
+            .at(&formula.span)
+            .hint("give a path from the model's folder")),
         name => Ok(entry.directory.join(name)),
     }
 }

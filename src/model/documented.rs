@@ -38,7 +38,8 @@ fn compile_block(options: &str, text: &str, folder: &Path) -> Result<()> {
     let is_whole = has("extends ") || (has("domain ") && has("observe "));
     let base = option("extends=").or((!is_whole).then_some("sulfate.ou"));
     let path = folder.join(option("file=").unwrap_or("block.ou"));
-    fs::write(&path, format!("{text}\n{}", base.map(|base| format!("extends \"{base}\"")).unwrap_or_default())).unwrap();
+    fs::write(&path, format!("{text}\n{}", base.map(|base| format!("extends \"{base}\"")).unwrap_or_default()))
+        .unwrap();
     let (geometry, sets, _) = check(&Program::load(Sources::Disk(&path), &Overrides::default())?, &[])?;
     let mut files = sets.iter().map(|set| &set.request.path).chain(geometry.files().into_iter().map(|(_, path)| path));
     if files.all(|file| file.exists()) {

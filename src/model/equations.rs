@@ -14,12 +14,7 @@ enum Binding {
 
 /// A constant to six significant digits, without trailing zeros.
 pub(crate) fn number(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    match rounded.abs() {
-        0.0 => "0".to_owned(),
-        1e-4..1e9 => rounded.to_string(),
-        _ => format!("{rounded:e}"),
-    }
+    crate::domain::rounded(value, 6)
 }
 
 impl Dynamics {
@@ -57,7 +52,9 @@ impl Dynamics {
                 }
                 TermKind::Decay(rate) => parts.push(format!("- {} * {name}", factor(rate))),
                 TermKind::Source(rate) => parts.push(format!("+ {}", factor(rate))),
-                TermKind::Noise { variance, range: None } => noises.push(format!("+ noise(variance {})", factor(variance))),
+                TermKind::Noise { variance, range: None } => {
+                    noises.push(format!("+ noise(variance {})", factor(variance)))
+                }
                 TermKind::Noise { variance, range: Some(range) } => {
                     noises.push(format!("+ Matérn noise(variance {}, range {})", factor(variance), factor(range)));
                 }

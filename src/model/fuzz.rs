@@ -45,8 +45,10 @@ const SEEDS: [&str; 5] = [
        observe seen ~ stationary(c, error_sd = 1)"#,
 ];
 
-const ODD_TOKENS: [&str; 20] =
-    ["0", "-1", "1e308", "1e-320", "0.5", "\"\"", "lon", "lat", "true", "−", "“", "σ²", "\u{feff}", "\0", "\r", "\t", "#", "..", "->", "\u{301}"];
+const ODD_TOKENS: [&str; 20] = [
+    "0", "-1", "1e308", "1e-320", "0.5", "\"\"", "lon", "lat", "true", "−", "“", "σ²", "\u{feff}", "\0", "\r", "\t",
+    "#", "..", "->", "\u{301}",
+];
 
 /// Words, quoted texts and single marks, each with the spaces after it.
 fn tokens(text: &str) -> Vec<&str> {
@@ -54,7 +56,10 @@ fn tokens(text: &str) -> Vec<&str> {
     let next = || {
         let length = match rest.chars().next()? {
             '"' => rest[1..].find('"')? + 2,
-            first => rest.find(|next: char| !next.is_alphanumeric() && next != '_').unwrap_or(rest.len()).max(first.len_utf8()),
+            first => rest
+                .find(|next: char| !next.is_alphanumeric() && next != '_')
+                .unwrap_or(rest.len())
+                .max(first.len_utf8()),
         };
         let token;
         (token, rest) = rest.split_at(rest.len() - rest[length..].trim_start_matches(' ').len());
@@ -67,7 +72,8 @@ fn mutant(seed: u64) -> String {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
     let pool: Vec<_> = SEEDS.into_iter().flat_map(tokens).chain(ODD_TOKENS.repeat(5)).collect();
     let lines: Vec<_> = SEEDS.iter().flat_map(|seed| seed.split_inclusive('\n')).collect();
-    let class = |token: &str| token.chars().next().map(|first| (first.is_alphabetic(), first.is_numeric(), first == '"'));
+    let class =
+        |token: &str| token.chars().next().map(|first| (first.is_alphabetic(), first.is_numeric(), first == '"'));
     let mut text = tokens(SEEDS.choose(random).unwrap());
     for _ in 0..*[1, 1, 1, 2, 2, 5].choose(random).unwrap() {
         let at = random.random_range(0..text.len());
@@ -76,7 +82,14 @@ fn mutant(seed: u64) -> String {
             1 => text.insert(at, pool.choose(random).unwrap()),
             2 => text.extend(["\n", lines.choose(random).unwrap()]),
             // A token of the same class gets past the parser.
-            _ => text[at] = pool.choose_iter(random).unwrap().take(99).find(|token| class(token) == class(text[at])).unwrap_or(&""),
+            _ => {
+                text[at] = pool
+                    .choose_iter(random)
+                    .unwrap()
+                    .take(99)
+                    .find(|token| class(token) == class(text[at]))
+                    .unwrap_or(&"")
+            }
         }
     }
     text.concat()
@@ -86,7 +99,9 @@ fn mutant(seed: u64) -> String {
 fn no_mutant_panics_and_each_refusal_has_a_hint() {
     let folder = folder();
     let pond = r#"{"type": "Polygon", "coordinates": [[[0, 0], [4, 0], [4, 1], [0, 1], [0, 0]]]}"#;
-    for (name, text) in [("edges.csv", "from,to,flow\n0,1,2\n"), ("nodes.csv", "id,seen\n0,1\n1,2\n"), ("pond.geojson", pond)] {
+    for (name, text) in
+        [("edges.csv", "from,to,flow\n0,1,2\n"), ("nodes.csv", "id,seen\n0,1\n1,2\n"), ("pond.geojson", pond)]
+    {
         std::fs::write(folder.path().join(name), text).unwrap();
     }
     let compile = |text: &str| {

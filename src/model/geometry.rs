@@ -33,7 +33,9 @@ fn declaration(program: &Program) -> Result<(&Entry, &Call)> {
         _ => None,
     });
     found.ok_or_else(|| {
-        program.lacks("domain").hint("say where the process lives: `domain grid(x = 0 .. 10, y = 0 .. 5, nx = 20, ny = 10)`")
+        program
+            .lacks("domain")
+            .hint("say where the process lives: `domain grid(x = 0 .. 10, y = 0 .. 5, nx = 20, ny = 10)`")
     })
 }
 

@@ -33,7 +33,9 @@ pub(super) fn observes(scope: &Scope, data: &[DataSet]) -> Result<Vec<Observe>> 
         let observe = observe(name, law, scope, data)?;
         if let Some(first) = observes.first().filter(|first| first.law != observe.law) {
             let differs = match (&first.law, &observe.law) {
-                (Law::Averaged { window, .. }, Law::Averaged { window: other, .. }) if window != other => "one `window`",
+                (Law::Averaged { window, .. }, Law::Averaged { window: other, .. }) if window != other => {
+                    "one `window`"
+                }
                 (Law::Snapshot { .. }, Law::Snapshot { .. }) => "one `time`",
                 (first, law) if std::mem::discriminant(first) == std::mem::discriminant(law) => "one choice of `exact`",
                 _ => "one law",
@@ -99,13 +101,17 @@ fn check_points(expression: &Expression, role: &str, observed: &DataSet, data: &
     for set in data.iter().filter(|set| set.kind == DataKind::Points && names.contains(&set.name)) {
         let (name, observed_name) = (&set.name, &observed.name);
         if observed.kind != DataKind::Points {
-            return Err(Diagnostic::input(format!("{role} cannot use the points `{name}`, since `{observed_name}` is a field"))
-                .hint("here points give one value for each observed row; give the values as a `field` instead"));
+            return Err(Diagnostic::input(format!(
+                "{role} cannot use the points `{name}`, since `{observed_name}` is a field"
+            ))
+            .hint("here points give one value for each observed row; give the values as a `field` instead"));
         }
         if identity(set) != identity(observed) {
             let [here, there] = [set, observed].map(|set| set.request.path.display());
             return Err(Diagnostic::input(format!("the points `{name}` in {role} must come from the observed file"))
-                .hint(format!("they give one value a row, but are read from `{here}`, and `{observed_name}` from `{there}`"))
+                .hint(format!(
+                    "they give one value a row, but are read from `{here}`, and `{observed_name}` from `{there}`"
+                ))
                 .hint("make them a column of that file; with `--data`, swap both"));
         }
     }
@@ -129,7 +135,9 @@ pub(super) fn check_randomness(observes: &[Observe], species: &[Species], coupli
             let name = &species[observe.species].name;
             Err(Diagnostic::input(format!("nothing in `{name}` is random, so `{}` has no likelihood", observe.data))
                 .at(&observe.span)
-                .hint(format!("add `noise(variance = ...)` to `{name}`, or measurement error by `error_sd = ...` here")))
+                .hint(format!(
+                    "add `noise(variance = ...)` to `{name}`, or measurement error by `error_sd = ...` here"
+                )))
         }
     }
 }

@@ -89,7 +89,10 @@ impl Model {
 
     pub fn compile(sources: Sources, overrides: &Overrides, purpose: Purpose) -> Result<Self> {
         let program = Program::load(sources, overrides)?;
-        let (geometry, sets, mut checked) = check(&program, &[])?;
+        let (geometry, mut sets, mut checked) = check(&program, &[])?;
+        for set in sets.iter_mut().filter(|set| purpose == Purpose::Simulate && set.kind == DataKind::Points) {
+            set.request.places_only = checked.only_observes(&set.name);
+        }
 
         let inputs = Inputs::open(geometry, sets)?;
         let mut grid_relative = Vec::new();
@@ -162,7 +165,8 @@ impl Model {
         }
         point.iter().copied().collect::<Option<_>>().ok_or_else(|| {
             let lacking = names.iter().zip(&point).filter(|(_, value)| value.is_none()).map(|(name, _)| name);
-            let example: Vec<_> = self.parameters.iter().map(|one| format!("{}={}", one.name, number(one.prior.median()))).collect();
+            let example: Vec<_> =
+                self.parameters.iter().map(|one| format!("{}={}", one.name, number(one.prior.median()))).collect();
             Diagnostic::input(format!("no value is given for {}", quoted_list(lacking)))
                 .hint(format!("every parameter needs one; the priors' medians are {}", example.join(",")))
         })

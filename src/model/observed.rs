@@ -92,7 +92,8 @@ fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Re
         .hint("make the domain's cells as large as the data's, or read the values as `points`"));
     }
     let field = inputs.on_cells(&observe.data)?;
-    let (cells, values) = (0..cell_count).zip(field.values.iter().copied()).filter(|(_, value)| !value.is_nan()).unzip();
+    let (cells, values) =
+        (0..cell_count).zip(field.values.iter().copied()).filter(|(_, value)| !value.is_nan()).unzip();
     Ok(Sites { cells, values, points: None })
 }
 
@@ -126,11 +127,14 @@ pub(super) fn check_exact_observations(dynamics: &Dynamics) -> Result<()> {
         for &cell in &observation.cells {
             let Some(earlier) = seen[cell as usize].replace(&observation.data) else { continue };
             let name = &observation.data;
-            let who = if earlier == name { format!("two rows of `{name}`") } else { format!("`{earlier}` and `{name}`") };
+            let who =
+                if earlier == name { format!("two rows of `{name}`") } else { format!("`{earlier}` and `{name}`") };
             let place = dynamics.domain.describe_cell(cell as usize);
-            return Err(Diagnostic::input(format!("{who} observe the same cell, at {place}, without measurement error"))
-                .at(&observation.span)
-                .hint("a cell has one value; add `error_sd = ...` so that its observations can differ"));
+            return Err(Diagnostic::input(format!(
+                "{who} observe the same cell, at {place}, without measurement error"
+            ))
+            .at(&observation.span)
+            .hint("a cell has one value; add `error_sd = ...` so that its observations can differ"));
         }
     }
     let count: usize = exact.iter().map(|observation| observation.cells.len()).sum();

@@ -5,7 +5,9 @@ use std::fmt;
 
 use rand::distr::Open01;
 use rand::{Rng, RngExt};
-use statrs::distribution::{Beta, Cauchy, Continuous, ContinuousCDF, Exp, Gamma, LogNormal, Normal, StudentsT, Uniform};
+use statrs::distribution::{
+    Beta, Cauchy, Continuous, ContinuousCDF, Exp, Gamma, LogNormal, Normal, StudentsT, Uniform,
+};
 use statrs::function::erf::erf_inv;
 use statrs::function::gamma::{gamma_lr, ln_gamma};
 
@@ -127,7 +129,9 @@ impl Prior {
             let formula = given.required(name)?;
             let value = scope.constant(formula, &format!("a prior's `{name}`"))?;
             let (problem, hint) = match allowed {
-                Allowed::Positive | Allowed::Shape if value <= 0.0 => ("positive", "to fix a value, declare it with `let`"),
+                Allowed::Positive | Allowed::Shape if value <= 0.0 => {
+                    ("positive", "to fix a value, declare it with `let`")
+                }
                 Allowed::Shape if value > LARGEST_SHAPE => ("at most a million", "a `normal` prior has the same shape"),
                 _ => return Ok(value),
             };
@@ -136,7 +140,9 @@ impl Prior {
         };
         let arguments = family.arguments.iter().map(argument).collect::<Result<Vec<_>>>()?;
         let distribution = (family.build)(&arguments).ok_or_else(|| {
-            Diagnostic::input("this prior allows no range of values").at(&call.span).hint("`lower` must be below `upper`")
+            Diagnostic::input("this prior allows no range of values")
+                .at(&call.span)
+                .hint("`lower` must be below `upper`")
         })?;
         Ok(Self { family, arguments, distribution })
     }

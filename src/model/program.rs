@@ -89,9 +89,11 @@ impl Program {
                 count += terms.len();
             }
             if count > MOST_DECLARATIONS {
-                return Err(Diagnostic::input(format!("a model has at most {MOST_DECLARATIONS} declarations and terms"))
-                    .at(&statement.head)
-                    .hint("put many sources in one `points` file, and many values in one `field`"));
+                return Err(Diagnostic::input(format!(
+                    "a model has at most {MOST_DECLARATIONS} declarations and terms"
+                ))
+                .at(&statement.head)
+                .hint("put many sources in one `points` file, and many values in one `field`"));
             }
         }
         Ok(())
@@ -129,8 +131,10 @@ impl Program {
         let settable = |declaration: &_| matches!(declaration, Declaration::Let { .. } | Declaration::Param { .. });
         let entry = self.overridden("--set", name, "constants and parameters", settable)?;
         let source = Arc::new(Source { name: format!("--set {name}"), text: text.to_owned() });
-        let was_text = matches!(&entry.statement.declaration,
-            Declaration::Let { value: Formula { kind: FormulaKind::Text(_), .. }, .. });
+        let was_text = matches!(
+            &entry.statement.declaration,
+            Declaration::Let { value: Formula { kind: FormulaKind::Text(_), .. }, .. }
+        );
         // The shell has taken the quotes from `--set fuel="Coal"`.
         let value = if was_text && !text.starts_with(['"', '\'']) {
             Formula { kind: FormulaKind::Text(text.to_owned()), span: Span { source, range: 0..text.len() } }
@@ -151,7 +155,13 @@ impl Program {
     }
 
     /// The entry that `flag` names, which must be one of the `plural` for which `fits` holds.
-    fn overridden(&mut self, flag: &str, name: &str, plural: &str, fits: fn(&Declaration) -> bool) -> Result<&mut Entry> {
+    fn overridden(
+        &mut self,
+        flag: &str,
+        name: &str,
+        plural: &str,
+        fits: fn(&Declaration) -> bool,
+    ) -> Result<&mut Entry> {
         let error = Diagnostic::input(format!("`{flag}` names `{name}`, which is not among the model's {plural}"));
         match self.position(&Key::Name(name.to_owned())) {
             Some(index) if fits(&self.entries[index].statement.declaration) => Ok(&mut self.entries[index]),

@@ -35,7 +35,9 @@ pub(super) enum Space {
 
 enum Meaning {
     Parameter(usize),
-    Data { is_shapes: bool },
+    Data {
+        is_shapes: bool,
+    },
     Species(usize),
     /// A faulty `let` that is inherited counts only if something uses it.
     Let(Result<Value>),
@@ -90,7 +92,9 @@ impl<'a> Scope<'a> {
             FormulaKind::Name(name) => self.resolve(name),
             FormulaKind::Call(call) => self.apply(call),
             FormulaKind::Negate(operand) => self.evaluate(operand)?.negate(),
-            FormulaKind::Binary(operator, left, right) => self.evaluate(left)?.combine(*operator, self.evaluate(right)?),
+            FormulaKind::Binary(operator, left, right) => {
+                self.evaluate(left)?.combine(*operator, self.evaluate(right)?)
+            }
             FormulaKind::Range(low, high) => Value::range(self.evaluate(low)?, self.evaluate(high)?),
         };
         value.and_then(Value::checked).map_err(|error| error.at(&formula.span))
@@ -113,10 +117,14 @@ impl<'a> Scope<'a> {
             }
             (None, "pi") => Ok(Value::Number(Expression::Constant(std::f64::consts::PI))),
             (None, "true" | "false") => Ok(Value::Truth(name == "true")),
-            (None, "y" | "lat") if self.space == Space::Line => Err(Diagnostic::input(format!("a line has no `{name}`"))
-                .hint("its only coordinate is `x`; give the grid a `y` and an `ny` to make it a surface")),
+            (None, "y" | "lat") if self.space == Space::Line => {
+                Err(Diagnostic::input(format!("a line has no `{name}`"))
+                    .hint("its only coordinate is `x`; give the grid a `y` and an `ny` to make it a surface"))
+            }
             (None, "x" | "y" | "lon" | "lat") => Ok(field()),
-            (None, "flow") if self.space == Space::Graph => Ok(Value::Velocity(Velocity::Flow(Expression::Constant(1.0)))),
+            (None, "flow") if self.space == Space::Graph => {
+                Ok(Value::Velocity(Velocity::Flow(Expression::Constant(1.0))))
+            }
             (None, "flow") => Err(Diagnostic::input("only a graph has a `flow`")
                 .hint("on a grid or a mesh, build a velocity with `vector(u, v)`")),
             (None, _) => {
@@ -247,7 +255,9 @@ impl<'a> Scope<'a> {
     pub fn choice(&self, formula: &Formula, role: &str, choices: &[&str]) -> Result<usize> {
         let text = self.text(formula, role)?;
         choices.iter().position(|choice| *choice == text).ok_or_else(|| {
-            Diagnostic::input(format!("{role} cannot be \"{text}\" here")).at(&formula.span).suggest(&text, "choices", choices)
+            Diagnostic::input(format!("{role} cannot be \"{text}\" here"))
+                .at(&formula.span)
+                .suggest(&text, "choices", choices)
         })
     }
 
@@ -313,4 +323,3 @@ pub(super) fn bare_name(formula: &Formula, role: &str, hint: &str) -> Result<Wor
             .hint(hint)),
     }
 }
-

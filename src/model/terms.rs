@@ -90,11 +90,13 @@ fn advection(call: &Call, scope: &Scope) -> Result<TermKind> {
         // So that `let wind = 0` turns the wind off.
         Value::Number(zero) if zero.is_zero() => Velocity::Flow(zero),
         other => {
-            return Err(mismatch(formula, "the argument of `advection`", "a velocity", &other).hint(match scope.space {
-                Space::Line => "give it a direction: `vector(u)` is toward greater `x`",
-                Space::Surface => "give it a direction, as in `vector(eastward, northward)`",
-                Space::Graph => "on a graph, write `advection(RATE * flow)`",
-            }));
+            return Err(mismatch(formula, "the argument of `advection`", "a velocity", &other).hint(
+                match scope.space {
+                    Space::Line => "give it a direction: `vector(u)` is toward greater `x`",
+                    Space::Surface => "give it a direction, as in `vector(eastward, northward)`",
+                    Space::Graph => "on a graph, write `advection(RATE * flow)`",
+                },
+            ));
         }
     };
     Ok(TermKind::Advection { velocity, open: boundary != Some(1) })

@@ -35,7 +35,10 @@ pub(super) fn folder() -> TempDir {
         ("base.ou", BASE),
         ("map.csv", "x,y,seen,cover\n1,0.25,1,10\n3,0.25,NA,NA\n1,0.75,3,30\n3,0.75,4,40\n"),
         ("wind.csv", "x,y,u\n1,0.25,1\n3,0.25,1\n1,0.75,2\n3,0.75,2\n"),
-        ("sites.csv", "x,y,year,tons,level,height\n1,0.1,2011,5,1,7\n9,9,2011,1,2,8\n1,0.2,2011,2,,9\n3,0.9,2012,4,4,6\n"),
+        (
+            "sites.csv",
+            "x,y,year,tons,level,height\n1,0.1,2011,5,1,7\n9,9,2011,1,2,8\n1,0.2,2011,2,,9\n3,0.9,2012,4,4,6\n",
+        ),
     ] {
         fs::write(folder.path().join(name), text).unwrap();
     }
@@ -110,7 +113,8 @@ fn overrides_apply_and_stored_texts_compile_again() {
     let calm = folder.path().join("calm.csv");
     fs::write(&calm, "x,y,u\n1,0.25,0\n3,0.25,0\n1,0.75,0\n3,0.75,5\n").unwrap();
     let set = vec![("year".into(), "2011 + 1".into()), ("gamma".into(), "0.5".into())];
-    let first = Model::load(&folder.path().join("base.ou"), &Overrides { data: vec![("u".into(), calm)], set }).unwrap();
+    let first =
+        Model::load(&folder.path().join("base.ou"), &Overrides { data: vec![("u".into(), calm)], set }).unwrap();
     fs::remove_file(folder.path().join("base.ou")).unwrap();
     let again = Model::compile(Sources::Stored(&first.files), &first.overrides, Purpose::Fit).unwrap();
     for model in [first, again] {
@@ -125,7 +129,8 @@ fn files_are_found_beside_the_model_that_names_them() {
     let folder = folder();
     fs::create_dir(folder.path().join("sub")).unwrap();
     fs::write(folder.path().join("sub/own.csv"), "x,y,tons\n3,0.1,6\n").unwrap();
-    fs::write(folder.path().join("sub/v.ou"), "\u{feff}extends “../base.ou”\r\ndata plants = points(\"own.csv\")").unwrap();
+    fs::write(folder.path().join("sub/v.ou"), "\u{feff}extends “../base.ou”\r\ndata plants = points(\"own.csv\")")
+        .unwrap();
     let model = Model::load(&folder.path().join("sub/v.ou"), &Overrides::default()).unwrap();
     assert_eq!(model.inputs.on_cells("plants").unwrap().values, [0.0, 6.0, 0.0, 0.0]);
 }
@@ -147,7 +152,10 @@ fn offsets_line_up_with_the_observed_rows() {
 
 #[test]
 fn names_are_checked_before_any_file_is_read() {
-    assert_refused(Model::from_text(&BASE.replace("decay(2)", "decay(b)"), Path::new("nowhere")), "`b` is not declared");
+    assert_refused(
+        Model::from_text(&BASE.replace("decay(2)", "decay(b)"), Path::new("nowhere")),
+        "`b` is not declared",
+    );
 }
 
 #[test]
@@ -162,7 +170,8 @@ fn what_the_mathematics_rules_out_is_refused() {
 #[test]
 fn lets_cannot_blow_up_or_overflow_the_stack() {
     let chain = |count: usize, step: &str| {
-        let steps = (0..count).map(|index| format!("let a{index} = {}\n", step.replace('@', &format!("a{}", index + 1))));
+        let steps =
+            (0..count).map(|index| format!("let a{index} = {}\n", step.replace('@', &format!("a{}", index + 1))));
         variant(&format!("let alpha = a0\n{}let a{count} = gamma", steps.collect::<String>()))
     };
     assert_refused(chain(200, "@ + @"), "too large");

@@ -81,7 +81,9 @@ impl Value {
         let apply = |left: &Expression, right: &Expression| Expression::binary(operator, left.clone(), right.clone());
         Ok(match (&self, operator, &right) {
             (_, Divide, Self::Number(divisor)) if divisor.is_zero() => {
-                return Err(Diagnostic::input("this divides by zero").hint("the divisor is a constant that works out to 0"));
+                return Err(
+                    Diagnostic::input("this divides by zero").hint("the divisor is a constant that works out to 0")
+                );
             }
             (Self::Number(left), _, Self::Number(right)) => Self::Number(apply(left, right)),
             (Self::Number(factor), Multiply, Self::Velocity(velocity)) => {

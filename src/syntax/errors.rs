@@ -47,7 +47,8 @@ pub(super) fn translate(error: &Error<Rule>, source: &Arc<Source>, root: Rule) -
         stop.not_a_declaration()
     } else {
         let hint = stop.usual_slip().map(str::to_owned).or_else(|| stop.form());
-        let general = if root == Rule::file { "a line holds one declaration" } else { "give a number or an expression" };
+        let general =
+            if root == Rule::file { "a line holds one declaration" } else { "give a number or an expression" };
         Diagnostic::input(stop.cause()).hint(hint.unwrap_or(general.to_owned()))
     };
     diagnostic.at(&Span { source: source.clone(), range: position..position + stop.found.len() })

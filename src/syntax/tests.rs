@@ -55,7 +55,10 @@ fn operators_bind_as_in_mathematics() {
 fn a_line_goes_on_only_in_brackets_or_after_an_operator_or_a_comma() {
     let count = |text| parse(&source(text)).map(|statements| statements.len()).ok();
     assert_eq!(count("let a = 1 + # why\n\n 2\nlet b = (1\n + 2\n)"), Some(2));
-    assert_eq!(count("data a = field(\n\"a.csv\" # file\n, value\n= \"v\",\n) where b = 1,\n \"c d\" = \"e\""), Some(1));
+    assert_eq!(
+        count("data a = field(\n\"a.csv\" # file\n, value\n= \"v\",\n) where b = 1,\n \"c d\" = \"e\""),
+        Some(1)
+    );
     assert_eq!(count("\u{feff}species a { decay(1) }\r\n\r\nspecies b {\r\n}\r\n"), Some(2));
     assert_eq!(count("let a = 1\n+ 2"), None);
     assert_eq!(count("let a = 1 let b = 2"), None);
@@ -69,13 +72,15 @@ fn keywords_are_not_reserved() {
         Declaration::Remove(key) => Some(key.clone()),
         _ => None,
     });
-    let expected = [Key::Name("observe".into()), Key::Observe("data".into()), Key::Couple("let".into(), "where".into())];
+    let expected =
+        [Key::Name("observe".into()), Key::Observe("data".into()), Key::Couple("let".into(), "where".into())];
     assert_eq!(removed.collect::<Vec<_>>(), expected);
 }
 
 #[test]
 fn a_trailing_comment_is_kept() {
-    let text = "param a ~ f(b = 1) # first\n# between\ndata c = f(\"#\")  ## second\ndata d = f(\"#\")\nlet e = 1 # third";
+    let text =
+        "param a ~ f(b = 1) # first\n# between\ndata c = f(\"#\")  ## second\ndata d = f(\"#\")\nlet e = 1 # third";
     let comments: Vec<_> = parse(&source(text)).unwrap().into_iter().map(|statement| statement.comment).collect();
     assert_eq!(comments, [Some("first".into()), Some("second".into()), None, Some("third".into())]);
 }
@@ -92,7 +97,8 @@ fn deep_and_long_expressions_are_refused() {
 
 /// An expression with all its brackets; the same with only those that it needs; and how tightly that binds.
 fn expression() -> impl Strategy<Value = (String, String, u8)> {
-    let leaf = prop_oneof!["[a-zγ_][a-z0-9_]{0,4}", (0..10_000).prop_map(|number| (f64::from(number) / 8.0).to_string())];
+    let leaf =
+        prop_oneof!["[a-zγ_][a-z0-9_]{0,4}", (0..10_000).prop_map(|number| (f64::from(number) / 8.0).to_string())];
     let within = |(_, text, binding): &(String, String, u8), least| match *binding < least {
         true => format!("({text})"),
         false => text.clone(),

@@ -23,13 +23,33 @@ pub(crate) struct Statement {
 #[derive(Clone, Debug)]
 pub(crate) enum Declaration {
     Domain(Call),
-    Data { name: Word, reader: Call, conditions: Vec<Condition> },
-    Param { name: Word, prior: Call },
-    Let { name: Word, value: Formula },
-    Species { name: Word, terms: Vec<Call> },
+    Data {
+        name: Word,
+        reader: Call,
+        conditions: Vec<Condition>,
+    },
+    Param {
+        name: Word,
+        prior: Call,
+    },
+    Let {
+        name: Word,
+        value: Formula,
+    },
+    Species {
+        name: Word,
+        terms: Vec<Call>,
+    },
     /// The options are held as a call of `couple`.
-    Couple { from: Word, to: Word, options: Call },
-    Observe { data: Word, law: Call },
+    Couple {
+        from: Word,
+        to: Word,
+        options: Call,
+    },
+    Observe {
+        data: Word,
+        law: Call,
+    },
     Extends(Word),
     Remove(Key),
 }
@@ -57,9 +77,10 @@ impl Declaration {
     /// The name that it declares.
     pub fn name(&self) -> Option<&Word> {
         match self {
-            Self::Data { name, .. } | Self::Param { name, .. } | Self::Let { name, .. } | Self::Species { name, .. } => {
-                Some(name)
-            }
+            Self::Data { name, .. }
+            | Self::Param { name, .. }
+            | Self::Let { name, .. }
+            | Self::Species { name, .. } => Some(name),
             _ => None,
         }
     }

@@ -28,7 +28,10 @@ fn check_reads_the_data_that_a_fit_would_not() {
 #[test]
 fn data_needs_only_a_domain_and_gives_points_as_densities() {
     let sandbox = sound_model();
-    sandbox.write("bare.ou", "domain grid(x = 0 .. 4, y = 0 .. 2, nx = 2, ny = 1)\ndata it = points(\"plants.csv\", value = \"tons\")");
+    sandbox.write(
+        "bare.ou",
+        "domain grid(x = 0 .. 4, y = 0 .. 2, nx = 2, ny = 1)\ndata it = points(\"plants.csv\", value = \"tons\")",
+    );
     assert_eq!(sandbox.succeed(&["data", "bare.ou", "it"]).stdout, "x,y,value\n1,1,3.75\n3,1,1.75\n");
     assert_eq!(sandbox.json(&["data", "bare.ou", "it"])[1], serde_json::json!({"x": 3.0, "y": 1.0, "value": 1.75}));
     assert_contains(&sandbox.refused(&["data", "bare.ou", "its"]), "did you mean `it`?");
@@ -67,7 +70,9 @@ fn warnings_go_to_standard_error_without_colour() {
 fn a_closed_pipe_is_no_failure() {
     let sandbox = sound_model();
     sandbox.write("fine.ou", "extends \"model.ou\"\ndomain grid(x = 0 .. 3, y = 0 .. 2, nx = 300, ny = 200)");
-    for arguments in [&["data", "fine.ou", "plants"][..], &["data", "fine.ou", "plants", "--json"], &["completions", "zsh"]] {
+    for arguments in
+        [&["data", "fine.ou", "plants"][..], &["data", "fine.ou", "plants", "--json"], &["completions", "zsh"]]
+    {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let output = sandbox.command(arguments).stdout(writer).stderr(Stdio::piped()).output().unwrap();

@@ -3,4 +3,5 @@
 mod support;
 
 mod commands;
+mod conformance;
 mod slips;
