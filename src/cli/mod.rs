@@ -4,8 +4,10 @@ mod check;
 mod completions;
 mod data;
 mod eval;
+mod init;
 mod model_arguments;
 mod output;
+mod simulate;
 
 use std::process::ExitCode;
 
@@ -37,9 +39,11 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::Arguments),
     Check(check::Arguments),
     Data(data::Arguments),
     Eval(eval::Arguments),
+    Simulate(simulate::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -48,9 +52,11 @@ pub fn command_line() -> ExitCode {
     let CommandLine { command, json } = CommandLine::parse();
     let output = &Output { json };
     let outcome = match command {
+        Command::Init(arguments) => init::run(&arguments, output),
         Command::Check(arguments) => check::run(&arguments, output),
         Command::Data(arguments) => data::run(&arguments, output),
         Command::Eval(arguments) => eval::run(&arguments, output),
+        Command::Simulate(arguments) => simulate::run(&arguments, output),
         Command::Completions(arguments) => completions::run(&arguments, output),
     };
     outcome.unwrap_or_else(|error| {

@@ -68,6 +68,8 @@ impl<'a> Arguments<'a> {
             error.hint("a number is written with a decimal point and no commas")
         } else if self.options.is_empty() {
             error.hint(format!("it takes {positional}"))
+        } else if self.options.len() == free.len() && free.len() == 1 {
+            error
         } else {
             error.hint(format!(
                 "the named arguments of `{function}` are {}",

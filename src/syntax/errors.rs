@@ -134,6 +134,7 @@ impl Stop<'_> {
             }
             "and" | "AND" | "&" if self.keyword() == Some("data") => "separate the conditions of `where` with commas",
             "," if after_value && previous.is_ascii_digit() => "write numbers with a decimal point and no commas",
+            _ if !after_value && "+-*/^".contains(previous) => "an operator needs a value on each side",
             _ if in_species && previous == ')' => "put each term on a line of its own; they add up by themselves",
             _ if after_value && starts_value && names_argument => "a comma may be missing before this",
             _ if after_value && starts_value => "an operator may be missing: a product is written `2 * a`",
