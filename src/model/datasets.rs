@@ -1,6 +1,6 @@
 //! Checks the `data` declarations, and reads each file when it is first needed.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::Field;
@@ -116,7 +116,7 @@ impl Inputs {
             DataKind::Points => data::read_points(&set.request, &self.domain).map(Contents::Points),
             DataKind::Shapes => data::read_shapes(&set.request)?.on(&self.domain).map(Contents::Shapes),
         };
-        set.contents.get_or_init(read).as_ref().map_err(|error| error.clone().at(&set.span))
+        set.contents.get_or_init(read).as_ref().map_err(|error| set.blame(error.clone()))
     }
 
     /// The data set as expressions see it: one value a cell, NaN where missing, and points as amount over volume.
@@ -159,7 +159,20 @@ pub(super) fn named<'a>(sets: &'a [DataSet], name: &str) -> Result<&'a DataSet> 
     })
 }
 
+/// Says where a file was looked for, if it is not there and nothing better is known.
+pub(super) fn explain_absence(error: Diagnostic, path: &Path) -> Diagnostic {
+    if path.exists() || !error.hints().is_empty() {
+        return error;
+    }
+    error.hint("a path in a model is relative to its `.ou` file, and one after `--data` to the working directory")
+}
+
 impl DataSet {
+    /// Points a fault in the file at this declaration.
+    pub(super) fn blame(&self, error: Diagnostic) -> Diagnostic {
+        explain_absence(error, &self.request.path).at(&self.span)
+    }
+
     pub(super) fn check_all(scope: &Scope) -> Result<Vec<Self>> {
         let sets = scope.program.declarations().filter_map(|(entry, declaration)| match declaration {
             Declaration::Data { name, reader, conditions } => Some(Self::check(entry, name, reader, conditions, scope)),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::arguments::Arguments;
-use super::datasets::{DataKind, DataSet, crs, file_path, named};
+use super::datasets::{DataKind, DataSet, crs, explain_absence, file_path, named};
 use super::equations::number;
 use super::program::{Entry, Program};
 use super::scope::{Scope, Space, bare_name, mismatch};
@@ -91,13 +91,14 @@ impl Geometry {
                     DataKind::Shapes => data::read_shapes(&set.request).and_then(|shapes| shapes.mask(&whole)),
                     _ => data::read_field(&set.request, &whole).map(|field| field.mask()),
                 };
-                whole.masked(&keep.map_err(|error| error.at(&set.span))?).map_err(|error| error.at(&mask.span))
+                whole.masked(&keep.map_err(|error| set.blame(error))?).map_err(|error| error.at(&mask.span))
             }),
             Kind::Mesh { outline, max_edge } => {
                 let set = named(data, &outline.text)?;
-                data::mesh_domain(&data::read_shapes(&set.request).map_err(|error| error.at(&set.span))?, *max_edge)
+                data::mesh_domain(&data::read_shapes(&set.request).map_err(|error| set.blame(error))?, *max_edge)
             }
-            Kind::Graph { edges, nodes } => data::graph_domain(edges, nodes.as_deref()),
+            Kind::Graph { edges, nodes } => data::graph_domain(edges, nodes.as_deref())
+                .map_err(|error| self.files().into_iter().fold(error, |error, (_, path)| explain_absence(error, path))),
         };
         domain.map_err(|error| error.at(&self.span))
     }

@@ -75,6 +75,7 @@ slips! {
     colon_range: "0 .. 3" => "0:3",
     terms_added: "(gamma)\n    decay" => "(gamma) + decay",
     unquoted_file: "\"plants.csv\"" => "plants.csv",
+    absent_file: "plants.csv" => "data/sources.csv",
     unquoted_column: "\"tons\"" => "tons",
     misspelt_name: "decay(delta)" => "decay(detla)",
     undeclared_name: "decay(delta)" => "decay(kappa)",
