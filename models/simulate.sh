@@ -8,7 +8,7 @@ draw() {
     "${OUMODEL:-oumodel}" simulate "$models/$1" --out "$models/$2" --at "$3" --seed 1 --force
 }
 
-draw sulfate.ou data/sulfate.csv gamma=300,alpha=15,eta=2,beta=3,sigma2=1000
+draw sulfate.ou data/sulfate.csv gamma=300,alpha=10,eta=1,beta=4,sigma2=1000
 draw demo/model.ou demo/dust.csv mixing=4,speed=1.5,share=0.6,sigma=1
 draw gallery/invasion.ou gallery/data/invasion-survey.csv spread=1.5,age=6,east=13,north=8,sigma=0.1
 draw gallery/river.ou gallery/data/river-samples.csv dispersion=4,uptake=0.8,sigma=1
