@@ -18,6 +18,8 @@ mod law;
 
 mod inference;
 
+mod analysis;
+
 mod report;
 
 mod cli;

@@ -96,6 +96,23 @@ impl<'a> Gaussian<'a> {
             || self.likelihood.sites.random.contains(&species)
     }
 
+    /// The variance of `sum(weights * state)`; NaN if it weighs a species that is not covered.
+    pub fn variance_of(&self, weights: Fields) -> Outcome<f64> {
+        let mut weights = Stack::from_fields(self.system.process.cell_count(), weights);
+        for species in 0..self.mean.len() {
+            if !self.covers(species) && weights.part(species).iter().any(|&weight| weight != 0.0) {
+                return Ok(f64::NAN);
+            }
+            if !self.covers(species) || !self.system.process.fluctuates(species) {
+                weights.put(species, Vec::new());
+            }
+        }
+        let weights = self.without_dummies(weights);
+        let spread = self.solution.state.spread(weights.clone())?;
+        let products = (0..self.mean.len()).flat_map(|species| weights.part(species).iter().zip(spread.part(species)));
+        Ok(products.map(|(weight, covariance)| weight * covariance).sum())
+    }
+
     pub fn draw_state(&self, rng: &mut impl Rng) -> Outcome<Fields> {
         Ok(self.around_mean(&[&self.draw_deviation(rng)?]))
     }

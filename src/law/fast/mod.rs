@@ -41,6 +41,7 @@ pub(crate) struct FastForm {
 }
 
 /// What the fast form says of a point.
+#[derive(Clone)]
 pub(crate) enum Reading {
     Inside(Outcome<f64>),
     /// Just outside the region: an extrapolation.

@@ -1,0 +1,5 @@
+//! Fitting, comparison, prediction and scenarios.
+
+mod target;
+
+pub(crate) use target::Target;
