@@ -8,6 +8,7 @@ mod block_substitution;
 mod cholesky;
 mod dissection;
 mod elimination;
+mod exponential;
 mod front;
 mod lanes;
 mod lu;
@@ -15,15 +16,20 @@ mod multifrontal;
 mod pattern;
 mod small;
 mod sparse;
+mod square;
 mod substitution;
 mod symbolic;
 #[cfg(test)]
 mod tests;
+mod waves;
 
 pub(crate) use cholesky::Cholesky;
+pub(crate) use exponential::{average_covariance, flow, snapshot_covariance, stationary_covariance};
 pub(crate) use lu::Lu;
 pub(crate) use multifrontal::NotPositive;
 pub(crate) use pattern::Pattern;
 pub(crate) use small::solve_small;
 pub(crate) use sparse::Sparse;
+pub(crate) use square::{Small, Square, covariance_root, is_stable};
 pub(crate) use symbolic::Symbolic;
+pub(crate) use waves::{Ends, Kernel, Waves};
