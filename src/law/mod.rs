@@ -3,9 +3,12 @@
 mod approximation;
 mod autoregression;
 mod conditional;
+mod cosine;
+mod dense;
 mod fast;
 mod gaussian;
 mod long_window;
+mod mean;
 mod observed;
 mod plan;
 mod precision;
@@ -14,6 +17,8 @@ mod route;
 mod scale;
 mod separation;
 mod sites;
+mod timing;
+mod transient;
 
 use std::sync::Arc;
 

@@ -2,6 +2,8 @@
 
 use super::autoregression::Autoregression;
 use super::conditional::{Conditional, check_stand_in};
+use super::cosine::Cosine;
+use super::dense::Dense;
 use super::long_window::{LowRank, MOST_SITES, Noiseless};
 use super::route::{Problem, Route};
 use crate::diagnostic::{Diagnostic, Result};
@@ -12,7 +14,15 @@ pub(super) const MOST_DENSE_UNKNOWNS: usize = 3_000;
 
 type Planner = fn(&Problem) -> Option<Box<dyn Route>>;
 
-const PLANNERS: &[Planner] = &[Noiseless::plan, Autoregression::plan, Conditional::plan, LowRank::plan];
+const PLANNERS: &[Planner] = &[
+    Noiseless::plan,
+    Autoregression::plan,
+    Conditional::plan,
+    LowRank::plan,
+    Cosine::plan_for_fields,
+    Cosine::plan_for_stations,
+    Dense::plan,
+];
 
 /// Every route that suits the model, the cheapest first.
 pub(super) fn routes(problem: &Problem) -> Result<Vec<Box<dyn Route>>> {

@@ -26,7 +26,7 @@ mod waves;
 pub(crate) use cholesky::Cholesky;
 pub(crate) use exponential::{average_covariance, flow, snapshot_covariance, stationary_covariance};
 pub(crate) use lu::Lu;
-pub(crate) use multifrontal::NotPositive;
+pub(crate) use multifrontal::{NotPositive, log_product};
 pub(crate) use pattern::Pattern;
 pub(crate) use small::solve_small;
 pub(crate) use sparse::Sparse;

@@ -49,15 +49,7 @@ impl<const SYMMETRIC: bool> Factors<SYMMETRIC> {
     }
 
     pub(super) fn log_determinant(&self) -> f64 {
-        // A logarithm for each pivot would be a tenth of the work of a small factorisation.
-        let log_product = |pivots: &[f64]| {
-            if pivots.iter().all(|pivot| (1e-18..1e18).contains(pivot)) {
-                pivots.iter().product::<f64>().ln()
-            } else {
-                pivots.iter().map(|pivot| pivot.ln()).sum()
-            }
-        };
-        self.pivots.chunks(16).map(log_product).sum()
+        log_product(&self.pivots)
     }
 
     pub(super) fn lower(&self) -> Triangle<'_> {
@@ -68,6 +60,18 @@ impl<const SYMMETRIC: bool> Factors<SYMMETRIC> {
     pub(super) fn upper(&self) -> Triangle<'_> {
         Triangle { symbolic: &self.symbolic, panels: if SYMMETRIC { &self.lower } else { &self.upper }.lanes() }
     }
+}
+
+/// The logarithm of a product of positive numbers. One logarithm for each would slow a small factorisation by a tenth.
+pub(crate) fn log_product(factors: &[f64]) -> f64 {
+    let of_few = |factors: &[f64]| {
+        if factors.iter().all(|factor| (1e-18..1e18).contains(factor)) {
+            factors.iter().product::<f64>().ln()
+        } else {
+            factors.iter().map(|factor| factor.ln()).sum()
+        }
+    };
+    factors.chunks(16).map(of_few).sum()
 }
 
 struct Factorisation<'a, const SYMMETRIC: bool> {

@@ -1,6 +1,8 @@
 //! Columns of values over all species and cells.
 
-use faer::{MatMut, MatRef};
+use faer::{Mat, MatMut, MatRef};
+
+use super::Process;
 
 /// For each species a matrix of cells by columns, which takes no room while it is zero.
 #[derive(Clone, Debug)]
@@ -19,6 +21,26 @@ impl Stack {
     /// One column, from a field for each species. An empty field is zero.
     pub fn from_fields(cells: usize, parts: Vec<Vec<f64>>) -> Self {
         Self { cells, columns: 1, parts }
+    }
+
+    /// From the cells of some species, one below another. The others are zero.
+    pub fn from_rows(process: &Process, species: &[usize], rows: MatRef<f64>) -> Self {
+        let (mut stack, cells) = (process.zeros(rows.ncols()), process.cell_count());
+        for (position, &member) in species.iter().enumerate() {
+            stack.matrix_mut(member).copy_from(rows.subrows(position * cells, cells));
+        }
+        stack
+    }
+
+    /// The cells of some species, one below another.
+    pub fn rows(&self, species: &[usize]) -> Mat<f64> {
+        let mut rows = Mat::zeros(species.len() * self.cells, self.columns);
+        for (position, &member) in species.iter().enumerate() {
+            if let Some(part) = self.matrix(member) {
+                rows.subrows_mut(position * self.cells, self.cells).copy_from(part);
+            }
+        }
+        rows
     }
 
     /// The field of each species, for a stack of one column.

@@ -48,6 +48,17 @@ impl System {
         Self { process, point: point.to_vec(), operators, links: OnceLock::new(), noises, factors }
     }
 
+    /// The system with a further loss at `rate` in every species.
+    pub fn with_loss(&self, rate: f64) -> Result<Self, Rejection> {
+        let (process, mut system) = (&self.process, Self::new(self.process.clone(), &self.point));
+        for (species, operator) in system.operators.iter_mut().enumerate() {
+            let mut values = self.operator(species)?.to_vec();
+            process.stencil.add_diagonal(&mut values, rate, &process.dynamics.domain.volumes);
+            *operator = OnceLock::from(Ok(values));
+        }
+        Ok(system)
+    }
+
     /// A species' own block of `V A`, on the stencil.
     pub fn operator(&self, species: usize) -> Result<&[f64], Rejection> {
         let assemble = || {
@@ -263,9 +274,7 @@ impl System {
             solve(stack.matrix_mut(species));
             return Ok(());
         }
-        let cells = self.process.cell_count();
-        let entry = |row: usize, column| stack.value(members[row / cells], row % cells, column);
-        let mut joint = Mat::from_fn(cells * members.len(), stack.columns(), entry);
+        let (mut joint, cells) = (stack.rows(members), self.process.cell_count());
         solve(joint.as_mut());
         for (member, &species) in members.iter().enumerate() {
             stack.matrix_mut(species).copy_from(joint.subrows(member * cells, cells));
