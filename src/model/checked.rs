@@ -53,6 +53,7 @@ impl Checked {
             Self { parameters: Vec::new(), left_out: Vec::new(), species, couplings, observes, warnings: Vec::new() };
         checked.drop_idle_initial_states();
         checked.keep_parameters(declared)?;
+        checked.warn_of_oversights(data);
         Ok(checked)
     }
 
@@ -80,6 +81,24 @@ impl Checked {
                 );
                 self.warnings.push(warning.at(&term.span).hint("only the law `snapshot` uses it"));
             }
+        }
+    }
+
+    fn warn_of_oversights(&mut self, data: &[DataSet]) {
+        for (index, Species { name, span, .. }) in self.species.iter().enumerate() {
+            let is_observed = self.observes.iter().any(|observe| observe.species == index);
+            if !is_observed && !self.couplings.iter().any(|coupling| coupling.from == index || coupling.to == index) {
+                let warning = Diagnostic::warning(format!(
+                    "`{name}` is neither observed nor coupled, so the data say nothing of it"
+                ));
+                self.warnings
+                    .push(warning.at(span).hint(format!("add `couple {name} -> OTHER (rate = RATE)`, or remove it")));
+            }
+        }
+        let observed = data.iter().filter(|set| self.observes.iter().any(|observe| observe.data == set.name));
+        for set in observed.filter(|set| set.request.fill.is_some()) {
+            let warning = Diagnostic::warning(format!("`fill` makes the gaps in `{}` count as observations", set.name));
+            self.warnings.push(warning.at(&set.span).hint("without it, they are left out of the likelihood"));
         }
     }
 

@@ -10,8 +10,18 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::tests::{BASE, folder};
 use super::*;
 
-const SEEDS: [&str; 5] = [
+const SEEDS: [&str; 7] = [
     BASE,
+    r#"extends "base.ou"
+       domain grid(lon = 0 .. 4, lat = 0 .. 1, nx = 2, ny = 2, periodic = "x")
+       data u = field("wind.csv", crs = "EPSG:4326")
+       param eta ~ log_normal(meanlog = 0, sdlog = 1)
+       let wind = vector(u * cos(lat), sin(lon))"#,
+    r#"domain grid(x = 0 .. 4, nx = 3, crs = "none")
+       data seen = points("sites.csv", value = "level", x = "x")
+       param tau ~ half_cauchy(scale = 1)
+       species c { advection(vector(min(x, 2)), boundary = "open") }
+       observe seen ~ stationary(c, error_sd = tau)"#,
     r#"extends "base.ou"
        remove z -> c
        remove observe seen
@@ -68,10 +78,8 @@ fn tokens(text: &str) -> Vec<&str> {
     std::iter::from_fn(next).collect()
 }
 
-fn mutant(seed: u64) -> String {
+fn mutant(seed: u64, pool: &[&str], lines: &[&str]) -> String {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
-    let pool: Vec<_> = SEEDS.into_iter().flat_map(tokens).chain(ODD_TOKENS.repeat(5)).collect();
-    let lines: Vec<_> = SEEDS.iter().flat_map(|seed| seed.split_inclusive('\n')).collect();
     let class =
         |token: &str| token.chars().next().map(|first| (first.is_alphabetic(), first.is_numeric(), first == '"'));
     let mut text = tokens(SEEDS.choose(random).unwrap());
@@ -107,14 +115,17 @@ fn no_mutant_panics_and_each_refusal_has_a_hint() {
     let compile = |text: &str| {
         let path = folder.path().join("mutant.ou");
         std::fs::write(&path, text).unwrap();
-        Model::load(&path, &Overrides::default()).map(|model| model.dynamics.equations())
+        let model = Model::load(&path, &Overrides::default())?;
+        Ok((model.dynamics.equations(), model.log_prior(&[0.5; 9]))) as Result<_>
     };
     SEEDS.into_iter().for_each(|seed| _ = compile(seed).unwrap());
     let seconds = std::env::var("OUMODEL_FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());
     let end = Instant::now() + Duration::from_secs(seconds);
+    let pool: Vec<_> = SEEDS.into_iter().flat_map(tokens).chain(ODD_TOKENS.repeat(5)).collect();
+    let lines: Vec<_> = SEEDS.iter().flat_map(|seed| seed.split_inclusive('\n')).collect();
     let mut outcomes = [0, 0];
     for seed in (0..).take_while(|&seed| seed < 2000 || Instant::now() < end) {
-        let text = mutant(seed);
+        let text = mutant(seed, &pool, &lines);
         let outcome = catch_unwind(|| compile(&text).map_err(|error| error.to_string()));
         let outcome = outcome.unwrap_or_else(|_| panic!("mutant {seed} panicked:\n{text}"));
         outcomes[usize::from(outcome.is_err())] += 1;

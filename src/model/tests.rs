@@ -102,6 +102,32 @@ fn an_unused_parameter_of_the_file_itself_stays_with_a_warning() {
 }
 
 #[test]
+fn likely_oversights_draw_a_warning() {
+    for (text, cause) in [
+        ("remove z -> c", "neither observed nor coupled"),
+        ("data seen = field(\"map.csv\", value = \"seen\", fill = 0)", "count as observations"),
+        ("species z { initial(1) }", "`initial` has no effect"),
+    ] {
+        assert!(variant(text).unwrap().notes()[0].message().contains(cause), "{text}");
+    }
+}
+
+#[test]
+fn a_wind_along_its_own_grid_is_turned_to_east_and_north() {
+    let text = BASE.replace("vector(u, 0)", "vector(u, 2 * u) + vector(10, 0)");
+    let file = [ModelFile { path: "model.ou".into(), text }];
+    let program = Program::load(Sources::Stored(&file), &Overrides::default()).unwrap();
+    let (_, _, checked) = check(&program, &["u".to_owned()]).unwrap();
+    let velocity = checked.species[0].terms[0].kind.coefficients().iter().map(|part| {
+        let value = |name: &str| if name == "u" { 1.0 } else { std::f64::consts::FRAC_PI_2 };
+        let field = |name: &str| Ok(Arc::new(Field { name: name.to_owned(), values: vec![value(name)] }));
+        bind::substitute(part, field).unwrap().value_at(&[1.0; 3], 0).round()
+    });
+    // The grid's x axis points north, and its y axis west.
+    assert_eq!(velocity.collect::<Vec<_>>(), [8.0, 1.0]);
+}
+
+#[test]
 fn declared_names_shadow_built_in_ones() {
     let model = variant("let pi = 3\nparam x ~ normal(mean = 0, sd = 1)\nspecies y { decay(pi * x) }").unwrap();
     assert_eq!(model.dynamics.equations()[2], "d y/dt = - 3 * x * y");
