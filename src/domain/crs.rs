@@ -76,6 +76,11 @@ impl Crs {
         matches!(self, Self::LonLat)
     }
 
+    /// The length of a projection's unit.
+    pub fn metres(&self) -> Option<f64> {
+        if let Self::Projected(projection) = self { Some(projection.plane.to_meter()) } else { None }
+    }
+
     pub fn axis_names(&self) -> &'static [&'static str] {
         if self.is_lon_lat() { &["lon", "lat"] } else { &["x", "y"] }
     }

@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::{Axis, Pixels, Placement, Raster};
+use crate::data::projection::{self, wkt};
 use crate::data::request::nearly_equal;
 use crate::data::summary::excerpt;
 use crate::data::{Request, Summary, text};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::domain::Crs;
 
 const KEYS: [&str; 10] =
     ["ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"];
@@ -84,7 +86,10 @@ pub(super) fn open(request: &Request) -> Result<Raster> {
     let mut summary = Summary::default();
     summary.value_name = "value".into();
     summary.say(format!("the ASCII grid {file}"));
-    let crs = request.crs.clone().unwrap_or_default();
+    let beside =
+        ["prj", "PRJ"].map(|extension| request.path.with_extension(extension)).into_iter().find(|path| path.is_file());
+    let crs =
+        projection::chosen(request, || beside.map_or(Ok(Crs::Plane), |path| wkt::parse(&text::read_text(&path)?)))?;
     let grid = Grid { no_data: header.get("nodata_value").copied(), file, text, starts };
     Ok(Raster::new(Placement::Axes(axes), crs, Box::new(grid), summary))
 }

@@ -9,7 +9,7 @@ use crate::data::{Field, Request};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Domain, describe_point};
 
-/// The most pixels that may lie under the domain.
+/// The most pixels that may lie under the domain, in all the steps selected.
 const MOST_PIXELS: f64 = 4e9;
 /// The pixels read at once, and the most if that keeps the file's blocks whole.
 const STRIP_PIXELS: [usize; 2] = [1 << 20, 1 << 24];
@@ -121,7 +121,9 @@ impl Regridder<'_> {
         }
         let Some([columns, rows]) = whole else { return Ok(false) };
         let width = (columns.end - columns.start) as usize;
-        if width as f64 * (rows.end - rows.start) as f64 > MOST_PIXELS || width > STRIP_PIXELS[1] {
+        if width as f64 * (rows.end - rows.start) as f64 * pixels.depth() as f64 > MOST_PIXELS
+            || width > STRIP_PIXELS[1]
+        {
             let file = self.request.file();
             return Err(Diagnostic::input(format!(
                 "more than the limit of {MOST_PIXELS:e} pixels of `{file}` lie under the domain"

@@ -1,6 +1,13 @@
 //! Values on a domain, as files for other programs and for this one.
 
+mod geotiff;
+mod netcdf;
 mod table;
+
+use crate::diagnostic::{Diagnostic, Result};
+use crate::domain::{Domain, Grid};
+pub(crate) use geotiff::geotiff_bytes;
+pub(crate) use netcdf::netcdf_bytes;
 
 pub(super) use table::{FORMULA_STARTS, write_table};
 pub(crate) use table::{harmless, write_cells_csv, write_points_csv};
@@ -11,4 +18,16 @@ pub(crate) struct Layer<'a> {
     pub name: &'a str,
     pub units: Option<&'a str>,
     pub values: &'a [f64],
+}
+
+fn grid_of<'a>(domain: &'a Domain, format: &str) -> Result<&'a Grid> {
+    domain
+        .as_grid()
+        .ok_or_else(|| Diagnostic::input(format!("{format} holds grids only")).hint("write CSV for a mesh or a graph"))
+}
+
+/// Whole rows of a grid, with NaN in its masked cells.
+fn rectangle(grid: &Grid, values: &[f64], rows: impl Iterator<Item = usize>) -> Vec<f64> {
+    let cells = rows.flat_map(|row| (0..grid.nx).map(move |column| grid.cell_at(column, row)));
+    cells.map(|cell| cell.map_or(f64::NAN, |cell| values[cell])).collect()
 }

@@ -1,0 +1,238 @@
+//! The variables of a NetCDF file. The only module that uses `netcdf-reader`.
+
+use std::io::Read;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use hdf5_reader::{FilterRegistry, Hdf5File};
+use netcdf_reader::{
+    NcAttrValue, NcAttribute, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType,
+};
+
+use super::Packing;
+use crate::data::foreign::damaged;
+use crate::diagnostic::{Diagnostic, Result};
+
+pub(super) const KIND: &str = "NetCDF file";
+/// The most values in a variable of coordinates, which is read whole.
+pub(super) const MOST_COORDINATES: usize = 30_000_000;
+const MOST_BYTES_AT_ONCE: usize = 1 << 30;
+const ZSTANDARD: u16 = 32015;
+
+pub(super) struct File {
+    pub name: String,
+    pub variables: Vec<Variable>,
+    path: PathBuf,
+    reader: NcFile,
+}
+
+#[derive(Clone)]
+pub(super) struct Variable {
+    /// With the groups that hold it, as in `forecast/wind`.
+    pub name: String,
+    pub dimensions: Vec<Dimension>,
+    pub storage: Storage,
+    attributes: Vec<NcAttribute>,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) struct Dimension {
+    pub name: String,
+    pub length: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Storage {
+    Signed(i32),
+    Unsigned(i32),
+    Single,
+    Double,
+    Text,
+    Other,
+}
+
+fn storage(kind: &NcType) -> Storage {
+    let bits = || 8 * kind.size().unwrap_or(1) as i32;
+    match kind {
+        NcType::Byte | NcType::Short | NcType::Int | NcType::Int64 => Storage::Signed(bits()),
+        NcType::UByte | NcType::UShort | NcType::UInt | NcType::UInt64 => Storage::Unsigned(bits()),
+        NcType::Float => Storage::Single,
+        NcType::Double => Storage::Double,
+        NcType::Char | NcType::String => Storage::Text,
+        _ => Storage::Other,
+    }
+}
+
+impl Variable {
+    pub fn short_name(&self) -> &str {
+        self.name.rsplit('/').next().unwrap_or_default()
+    }
+
+    pub fn group(&self) -> &str {
+        &self.name[..self.name.len() - self.short_name().len()]
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        !matches!(self.storage, Storage::Text | Storage::Other)
+    }
+
+    fn attribute(&self, name: &str) -> Option<&NcAttrValue> {
+        self.attributes
+            .iter()
+            .find(|attribute| attribute.name.eq_ignore_ascii_case(name))
+            .map(|attribute| &attribute.value)
+    }
+
+    pub fn text(&self, name: &str) -> Option<String> {
+        Some(self.attribute(name)?.as_string()?.trim_matches([' ', '\0']).to_owned()).filter(|text| !text.is_empty())
+    }
+
+    /// An attribute's numbers, even if they were written as text. Single precision gives its shortest decimal.
+    pub fn numbers(&self, name: &str) -> Vec<f64> {
+        let parsed =
+            |text: String| text.split([' ', ',']).filter_map(|word| word.trim_end_matches('f').parse().ok()).collect();
+        match self.attribute(name) {
+            Some(NcAttrValue::Floats(numbers)) => {
+                numbers.iter().filter_map(|number| number.to_string().parse().ok()).collect()
+            }
+            Some(other) => other.as_f64_vec().or_else(|| self.text(name).map(parsed)).unwrap_or_default(),
+            None => Vec::new(),
+        }
+    }
+
+    pub fn has_fractional_type(&self, attribute: &str) -> bool {
+        matches!(self.attribute(attribute), Some(NcAttrValue::Floats(_) | NcAttrValue::Doubles(_)))
+    }
+
+    /// Whether an attribute, such as `coordinates`, lists another variable.
+    pub fn lists(&self, attribute: &str, other: &Self) -> bool {
+        self.text(attribute).is_some_and(|names| names.split_whitespace().any(|name| name == other.short_name()))
+    }
+}
+
+fn collect(group: &NcGroup, prefix: &str, variables: &mut Vec<Variable>) {
+    for variable in &group.variables {
+        let dimensions =
+            variable.dimensions.iter().map(|it| Dimension { name: it.name.clone(), length: it.size as usize });
+        variables.push(Variable {
+            name: format!("{prefix}{}", variable.name),
+            dimensions: dimensions.collect(),
+            storage: storage(&variable.dtype),
+            attributes: variable.attributes.clone(),
+        });
+    }
+    group.groups.iter().for_each(|inner| collect(inner, &format!("{prefix}{}/", inner.name), variables));
+}
+
+fn options() -> NcOpenOptions {
+    let mut filters = FilterRegistry::new();
+    filters.register(
+        ZSTANDARD,
+        Box::new(|_, packed, _| {
+            let (decoder, mut bytes) = (ruzstd::decoding::StreamingDecoder::new(packed), Vec::new());
+            decoder.map_err(std::io::Error::other)?.take(MOST_BYTES_AT_ONCE as u64).read_to_end(&mut bytes)?;
+            Ok(bytes)
+        }),
+    );
+    NcOpenOptions {
+        metadata_mode: NcMetadataMode::Lossy,
+        filter_registry: Some(filters),
+        max_chunk_bytes: MOST_BYTES_AT_ONCE,
+        max_read_bytes: MOST_BYTES_AT_ONCE,
+        ..NcOpenOptions::default()
+    }
+}
+
+impl File {
+    pub fn open(path: &Path, unpacked: Option<Vec<u8>>) -> Result<Self> {
+        let name = path.display().to_string();
+        let reader = match unpacked {
+            Some(bytes) => NcFile::from_owner(bytes, options()),
+            None => NcFile::open_with_options(path, options()),
+        };
+        let (reader, mut variables) = (reader.map_err(|error| damaged(&name, KIND, error))?, Vec::new());
+        collect(reader.root_group().map_err(|error| damaged(&name, KIND, error))?, "", &mut variables);
+        Ok(Self { name, variables, path: path.into(), reader })
+    }
+
+    /// By its whole name, or failing that in any group and any letter case.
+    pub fn variable(&self, name: &str) -> Option<&Variable> {
+        let name = name.trim_start_matches('/');
+        let alike: Vec<_> =
+            self.variables.iter().filter(|variable| variable.short_name().eq_ignore_ascii_case(name)).collect();
+        self.variables
+            .iter()
+            .find(|variable| variable.name == name)
+            .or(alike.first().copied().filter(|_| alike.len() == 1))
+    }
+
+    /// Those in a variable's own group, then those in the groups around it, then the rest.
+    pub fn around(&self, variable: &Variable) -> Vec<&Variable> {
+        let mut others: Vec<_> = self.variables.iter().filter(|other| other.name != variable.name).collect();
+        others.sort_by_key(|other| {
+            std::cmp::Reverse(variable.group().starts_with(other.group()).then(|| other.group().len()))
+        });
+        others
+    }
+
+    /// Whether a variable only describes others.
+    pub fn is_auxiliary(&self, variable: &Variable) -> bool {
+        let roles = ["coordinates", "bounds", "climatology", "ancillary_variables"];
+        super::place::role(variable).is_some()
+            || matches!(&variable.dimensions[..], [only] if only.name == variable.short_name())
+            || self.variables.iter().any(|other| roles.iter().any(|role| other.lists(role, variable)))
+    }
+
+    /// The length along one dimension of the chunks in which a variable is stored.
+    pub fn chunk_length(&self, variable: &Variable, position: usize) -> Option<usize> {
+        let chunks = Hdf5File::open(&self.path).ok()?.dataset(&variable.name).ok()?.chunks()?;
+        chunks.get(position).map(|&length| length as usize)
+    }
+
+    pub fn window(&self, variable: &Variable, ranges: &[Range<usize>], packing: &Packing) -> Result<Vec<f64>> {
+        let slice =
+            |range: &Range<usize>| NcSliceInfoElem::Slice { start: range.start as u64, end: range.end as u64, step: 1 };
+        let stored = match ranges {
+            [] => self.reader.read_variable_as_f64(&variable.name),
+            _ => self.reader.read_variable_slice_as_f64(
+                &variable.name,
+                &NcSliceInfo { selections: ranges.iter().map(slice).collect() },
+            ),
+        };
+        let stored = stored.map_err(|error| damaged(&self.name, KIND, error))?;
+        if stored.len() != ranges.iter().map(Range::len).product::<usize>() {
+            return Err(damaged(
+                &self.name,
+                KIND,
+                format!("`{}` has fewer values than its dimensions say", variable.name),
+            ));
+        }
+        Ok(stored.iter().map(|&value| packing.unpack(value)).collect())
+    }
+
+    /// The values along a variable's last `dimensions`, at the start of any before them.
+    pub fn coordinates(&self, variable: &Variable, dimensions: usize) -> Result<Vec<f64>> {
+        let leading = variable.dimensions.len().saturating_sub(dimensions);
+        let ranges = variable
+            .dimensions
+            .iter()
+            .enumerate()
+            .map(|(position, it)| 0..if position < leading { 1 } else { it.length });
+        let ranges: Vec<_> = ranges.collect();
+        self.check_size(variable, ranges.iter().map(Range::len))?;
+        self.window(variable, &ranges, &Packing::of_coordinates(variable))
+    }
+
+    pub fn labels(&self, variable: &Variable) -> Result<Vec<String>> {
+        self.check_size(variable, variable.dimensions.iter().map(|dimension| dimension.length))?;
+        self.reader.read_variable_as_strings(&variable.name).map_err(|error| damaged(&self.name, KIND, error))
+    }
+
+    fn check_size(&self, variable: &Variable, lengths: impl Iterator<Item = usize>) -> Result<()> {
+        if lengths.fold(1, usize::saturating_mul) <= MOST_COORDINATES {
+            return Ok(());
+        }
+        let (name, file) = (&variable.name, &self.name);
+        Err(Diagnostic::input(format!("`{name}` in `{file}` is above the limit of {MOST_COORDINATES} coordinates")))
+    }
+}

@@ -1,0 +1,153 @@
+//! NetCDF 3 and 4, by the CF conventions.
+
+mod calendar;
+mod file;
+mod packing;
+mod place;
+mod slices;
+
+use std::ops::Range;
+
+use super::{Pixels, Raster};
+use crate::data::foreign::contained;
+use crate::data::{Request, Summary};
+use crate::diagnostic::{Diagnostic, Result, quoted_list};
+use crate::domain::{Crs, Domain};
+use file::{File, KIND, Variable};
+use packing::Packing;
+
+/// The most values read at once from several steps.
+const BATCH: usize = 1 << 22;
+
+pub(super) fn is_netcdf(start: &[u8]) -> bool {
+    let is_hdf5_at = |offset: usize| start.get(offset..).is_some_and(|rest| rest.starts_with(b"\x89HDF\r\n\x1a\n"));
+    matches!(start, [b'C', b'D', b'F', 1 | 2 | 5, ..]) || [0, 512, 1024, 2048].into_iter().any(is_hdf5_at)
+}
+
+/// The mean of some two-dimensional slices of a variable.
+struct Slices {
+    file: File,
+    variable: Variable,
+    packing: Packing,
+    /// The positions of the x and the y dimension. A line has no y.
+    x: usize,
+    y: Option<usize>,
+    /// The indices chosen along each of the other dimensions, by position.
+    chosen: Vec<(usize, Vec<usize>)>,
+    block_height: usize,
+}
+
+impl Slices {
+    /// The ranges of each read. Steps that follow each other on the outermost dimension are read together.
+    fn reads(&self, rows: &Range<usize>, columns: &Range<usize>) -> Vec<Vec<Range<usize>>> {
+        let window = |position| if position == self.x { columns.clone() } else { rows.clone() };
+        let mut reads = vec![(0..self.variable.dimensions.len()).map(window).collect::<Vec<_>>()];
+        for (position, indices) in &self.chosen {
+            let most = if *position == 0 { (BATCH / (rows.len() * columns.len())).max(1) } else { 1 };
+            let runs = indices.chunk_by(|index, next| index + 1 == *next).flat_map(|run| run.chunks(most));
+            let with = |run: &[usize], mut read: Vec<Range<usize>>| {
+                read[*position] = run[0]..run[0] + run.len();
+                read
+            };
+            reads = runs.flat_map(|run| reads.iter().map(move |read| with(run, read.clone()))).collect();
+        }
+        reads
+    }
+
+    fn mean(&self, rows: &Range<usize>, columns: &Range<usize>) -> Result<Vec<f64>> {
+        let (reads, size) = (self.reads(rows, columns), rows.len() * columns.len());
+        if let ([read], 1) = (&reads[..], self.depth()) {
+            return self.file.window(&self.variable, read, &self.packing);
+        }
+        let (mut sums, mut counts) = (vec![0.0; size], vec![0u32; size]);
+        for read in reads {
+            for step in self.file.window(&self.variable, &read, &self.packing)?.chunks(size) {
+                for ((sum, count), value) in
+                    sums.iter_mut().zip(&mut counts).zip(step).filter(|(_, value)| !value.is_nan())
+                {
+                    (*sum, *count) = (*sum + value, *count + 1);
+                }
+            }
+        }
+        sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum /= f64::from(count));
+        Ok(sums)
+    }
+}
+
+/// Turns values listed column by column into values listed row by row.
+fn transposed<T: Copy>(values: &[T], height: usize) -> Vec<T> {
+    (0..height).flat_map(|row| values.iter().skip(row).step_by(height).copied()).collect()
+}
+
+impl Pixels for Slices {
+    fn read(&mut self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<f64>> {
+        let values = contained(&self.file.name, KIND, || self.mean(&rows, &columns))?;
+        Ok(if self.y.is_some_and(|y| y > self.x) { transposed(&values, rows.len()) } else { values })
+    }
+
+    fn block_height(&self) -> usize {
+        self.block_height
+    }
+
+    fn depth(&self) -> usize {
+        self.chosen.iter().fold(1, |depth, (_, indices)| depth.saturating_mul(indices.len()))
+    }
+}
+
+/// `unpacked` is the whole file, if it was gzip.
+pub(super) fn open(request: &Request, domain: &Domain, unpacked: Option<Vec<u8>>) -> Result<Raster> {
+    contained(&request.file(), KIND, || {
+        let file = File::open(&request.path, unpacked)?;
+        let variable = choose_variable(&file, request, domain)?.clone();
+        let place = place::find(&file, &variable, request, domain)?;
+        let mut summary = Summary::default();
+        summary.say(format!("variable `{}` of the NetCDF file {}", variable.name, file.name));
+        (summary.value_name, summary.units) = (variable.short_name().into(), variable.text("units"));
+        let chosen = slices::choose(&file, &variable, &[Some(place.x), place.y], request, &mut summary)?;
+        let is_turned = place.crs.differs_from(&Crs::LonLat) || matches!(place.placement, super::Placement::Curved(_));
+        let grid_relative = is_turned && domain.crs != Crs::Plane && is_grid_relative(&variable);
+        let block_height = place.y.and_then(|y| file.chunk_length(&variable, y)).unwrap_or(1);
+        let packing = Packing::of(&variable, request.missing);
+        let slices = Slices { file, variable, packing, x: place.x, y: place.y, chosen, block_height };
+        Ok(Raster { grid_relative, ..Raster::new(place.placement, place.crs, Box::new(slices), summary) })
+    })
+}
+
+fn choose_variable<'a>(file: &'a File, request: &Request, domain: &Domain) -> Result<&'a Variable> {
+    let axes = domain.coordinate_names().len();
+    let is_data = |variable: &&Variable| {
+        variable.is_numeric() && variable.dimensions.len() >= axes && !file.is_auxiliary(variable)
+    };
+    let mut candidates: Vec<_> = file.variables.iter().filter(is_data).collect();
+    if candidates.iter().any(|variable| place::is_placed(file, variable)) {
+        candidates.retain(|variable| place::is_placed(file, variable));
+    }
+    let names: Vec<_> = candidates.iter().map(|variable| &variable.name).collect();
+    match (&request.value, &candidates[..]) {
+        (Some(name), _) => file.variable(name).filter(|variable| variable.is_numeric()).ok_or_else(|| {
+            Diagnostic::input(format!("`{}` has no variable of numbers named `{name}`", file.name)).suggest(
+                name,
+                "variables",
+                &names,
+            )
+        }),
+        (None, [only]) => Ok(only),
+        (None, []) => Err(Diagnostic::input(format!("`{}` has no variable on a grid", file.name))),
+        (None, [first, ..]) => Err(Diagnostic::input(format!(
+            "`{}` has several variables: {}",
+            file.name,
+            quoted_list(names.iter().take(30))
+        ))
+        .hint(format!("choose one, as in value = \"{}\"", first.name))),
+    }
+}
+
+/// Whether the file marks a variable as the part of a vector along the grid's x or y.
+fn is_grid_relative(variable: &Variable) -> bool {
+    let standard = variable.text("standard_name").unwrap_or_default();
+    let words = ["long_name", "description", "comment"].into_iter().filter_map(|name| variable.text(name));
+    let words = words.collect::<Vec<_>>().join(" ").to_lowercase().replace(['-', '_'], " ");
+    let flag = ["GRIB_uvRelativeToGrid", "uvRelativeToGrid"].into_iter().find_map(|name| variable.numbers(name).pop());
+    let is_named = standard.starts_with("grid_") || standard.split('_').any(|word| word == "x" || word == "y");
+    flag.map_or(is_named || words.contains("grid relative") || words.contains("relative to grid"), |flag| flag == 1.0)
+}

@@ -1,0 +1,188 @@
+//! `where` on the dimensions of an array.
+
+use super::calendar::{Clock, Date, show};
+use super::file::{Dimension, File, Storage, Variable};
+use crate::data::summary::{abridged, excerpt};
+use crate::data::{Choice, Request, Selection, Summary};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::domain::rounded;
+
+/// The most steps along one dimension, and in one mean.
+const MOST_STEPS: usize = 2_000_000;
+
+/// What the steps along a dimension stand for.
+enum Steps {
+    Numbers(Vec<f64>),
+    Dates(Vec<Option<Date>>),
+    Labels(Vec<String>),
+}
+
+impl Steps {
+    fn read(file: &File, coordinate: Option<&Variable>, length: usize) -> Result<Self> {
+        let Some(coordinate) = coordinate else {
+            return Ok(Self::Numbers((0..length).map(|index| index as f64).collect()));
+        };
+        if coordinate.storage == Storage::Text {
+            let mut labels = file.labels(coordinate)?;
+            labels.resize(length, String::new());
+            return Ok(Self::Labels(labels));
+        }
+        let numbers = file.coordinates(coordinate, 1)?;
+        Ok(match Clock::new(&coordinate.text("units").unwrap_or_default(), coordinate.text("calendar").as_deref()) {
+            Some(clock) => Self::Dates(numbers.iter().map(|&number| clock.date(number)).collect()),
+            None => Self::Numbers(numbers),
+        })
+    }
+
+    fn accepts(&self, index: usize, choice: &Choice) -> bool {
+        match (self, choice) {
+            _ if choice.is_all() => true,
+            (Self::Numbers(numbers), _) => choice.accepts_number(numbers[index]),
+            (Self::Dates(dates), _) => dates[index].is_some_and(|date| choice.accepts_date(&date)),
+            (Self::Labels(labels), Choice::Text(text)) if labels[index].trim().eq_ignore_ascii_case(text) => true,
+            (Self::Labels(labels), _) => crate::data::request::date_parts(&labels[index].replace('_', " "))
+                .is_some_and(|date| choice.accepts_date(&date)),
+        }
+    }
+
+    /// As it would be written after `where`.
+    fn show(&self, index: usize) -> String {
+        match self {
+            Self::Numbers(numbers) => rounded(numbers[index], 7),
+            Self::Dates(dates) => dates[index].map_or("no date".into(), |date| format!("\"{}\"", show(date))),
+            Self::Labels(labels) => format!("\"{}\"", excerpt(labels[index].trim())),
+        }
+    }
+
+    fn listing(&self, length: usize) -> String {
+        abridged(&(0..length).map(|index| self.show(index)).collect::<Vec<_>>())
+    }
+}
+
+/// A dimension that is not x or y, or a coordinate with a single value and no dimension.
+struct Extra<'a> {
+    position: Option<usize>,
+    dimension: Dimension,
+    /// The variables that describe its steps, the chief one first.
+    coordinates: Vec<&'a Variable>,
+}
+
+fn is_time(variable: &Variable) -> bool {
+    variable.text("units").is_some_and(|units| units.contains(" since "))
+        || variable.text("axis").as_deref() == Some("T")
+}
+
+impl<'a> Extra<'a> {
+    fn all(file: &'a File, variable: &Variable, spatial: &[Option<usize>]) -> Vec<Self> {
+        let (others, mut extras) = (file.around(variable), Vec::new());
+        for (position, dimension) in
+            variable.dimensions.iter().enumerate().filter(|(at, _)| !spatial.contains(&Some(*at)))
+        {
+            let describes = |other: &&Variable| {
+                let most = if other.storage == Storage::Text { 2 } else { usize::from(other.is_numeric()) };
+                other.dimensions.first() == Some(dimension) && other.dimensions.len() <= most
+            };
+            let mut coordinates: Vec<_> = others.iter().copied().filter(describes).collect();
+            coordinates
+                .sort_by_key(|other| (!other.short_name().eq_ignore_ascii_case(&dimension.name), !is_time(other)));
+            extras.push(Self { position: Some(position), dimension: dimension.clone(), coordinates });
+        }
+        for other in others.into_iter().filter(|other| other.dimensions.is_empty() && other.is_numeric()) {
+            let dimension = Dimension { name: other.short_name().into(), length: 1 };
+            let is_coordinate = variable.lists("coordinates", other) || is_time(other);
+            extras.extend(is_coordinate.then(|| Self { position: None, dimension, coordinates: vec![other] }));
+        }
+        extras
+    }
+
+    fn chief(&self) -> Option<&'a Variable> {
+        let is_chief = |it: &&Variable| {
+            it.short_name().eq_ignore_ascii_case(&self.dimension.name) || is_time(it) || it.storage == Storage::Text
+        };
+        self.coordinates.iter().copied().find(is_chief)
+    }
+
+    /// The coordinate that a selection's name means, if it means this dimension.
+    fn named(&self, name: &str) -> Option<Option<&'a Variable>> {
+        let own = self.coordinates.iter().copied().find(|other| other.short_name().eq_ignore_ascii_case(name));
+        own.map(Some).or_else(|| self.dimension.name.eq_ignore_ascii_case(name).then(|| self.chief()))
+    }
+}
+
+/// The indices that the request chooses along each dimension but the spatial ones, by position.
+pub(super) fn choose(
+    file: &File,
+    variable: &Variable,
+    spatial: &[Option<usize>],
+    request: &Request,
+    summary: &mut Summary,
+) -> Result<Vec<(usize, Vec<usize>)>> {
+    let (extras, place) = (Extra::all(file, variable, spatial), format!("`{}` in `{}`", variable.name, file.name));
+    if let Some(Extra { dimension, .. }) =
+        extras.iter().find(|extra| !(1..=MOST_STEPS).contains(&extra.dimension.length))
+    {
+        let Dimension { name, length } = dimension;
+        return Err(Diagnostic::input(format!(
+            "{place} has {length} steps of `{name}`; it may have 1 to {MOST_STEPS}"
+        )));
+    }
+    let mut chosen: Vec<Option<Vec<usize>>> = vec![None; extras.len()];
+    for selection in &request.selections {
+        let (which, coordinate) = find(&extras, selection, &place)?;
+        let length = extras[which].dimension.length;
+        let steps = Steps::read(file, coordinate, length)?;
+        let mut indices = chosen[which].take().unwrap_or_else(|| (0..length).collect());
+        indices.retain(|&index| steps.accepts(index, &selection.choice));
+        summary.say(match indices[..] {
+            [] => {
+                let fault = Diagnostic::input(format!("{place} has no step with {selection}"));
+                return Err(selection.blame(fault.hint(format!("its values are {}", steps.listing(length)))));
+            }
+            [only] => format!("at {} = {}", selection.name, steps.show(only)),
+            [first, .., last] => {
+                format!(
+                    "the mean of {} steps of {}, {} to {}",
+                    indices.len(),
+                    selection.name,
+                    steps.show(first),
+                    steps.show(last)
+                )
+            }
+        });
+        chosen[which] = Some(indices);
+    }
+    if chosen.iter().flatten().map(Vec::len).fold(1, usize::saturating_mul) > MOST_STEPS {
+        return Err(Diagnostic::input(format!("more than the limit of {MOST_STEPS} steps of {place} are selected")));
+    }
+    let settle = |(extra, indices): (&Extra, Option<Vec<usize>>)| match (extra.position?, indices) {
+        (position, Some(indices)) => Some(Ok((position, indices))),
+        (position, None) if extra.dimension.length == 1 => Some(Ok((position, vec![0]))),
+        _ => Some(
+            Steps::read(file, extra.chief(), extra.dimension.length)
+                .and_then(|steps| Err(unselected(extra, &steps, &place))),
+        ),
+    };
+    extras.iter().zip(chosen).filter_map(settle).collect()
+}
+
+/// `time` means the dimension of dates, whatever the file calls it.
+fn find<'a>(extras: &[Extra<'a>], selection: &Selection, place: &str) -> Result<(usize, Option<&'a Variable>)> {
+    let name = &selection.name;
+    let by_name = extras.iter().enumerate().find_map(|(which, extra)| Some((which, extra.named(name)?)));
+    let dated = extras
+        .iter()
+        .enumerate()
+        .find(|(_, extra)| name.eq_ignore_ascii_case("time") && extra.chief().is_some_and(is_time));
+    by_name.or(dated.map(|(which, extra)| (which, extra.chief()))).ok_or_else(|| {
+        let names: Vec<_> = extras.iter().map(|extra| &extra.dimension.name).collect();
+        let fault = Diagnostic::input(format!("{place} has no dimension `{name}` to select by"));
+        selection.blame(fault.suggest(name, "dimensions to select by", &names))
+    })
+}
+
+fn unselected(extra: &Extra, steps: &Steps, place: &str) -> Diagnostic {
+    let Dimension { name, length } = &extra.dimension;
+    Diagnostic::input(format!("{place} has {length} steps of `{name}`, and none is selected"))
+        .hint(format!("its values are {}", steps.listing(*length)))
+        .hint(format!("add where {name} = {}, or where {name} = \"all\" for their mean", steps.show(0)))
+}
