@@ -2,6 +2,7 @@
 //!
 //! With one noise to a species, `W = sqrt(T) B^-1 A`. A further Matérn noise becomes a latent field. A species
 //! without noise determines the unobserved one that feeds it, so it takes that one's place among the unknowns.
+//! Where that is not possible, as in a cycle, an unobserved species without noise gets one too faint to matter.
 
 use std::sync::Arc;
 
@@ -11,6 +12,12 @@ use super::route::{Outcome, Problem, Route, RouteSummary, Solution, seconds_for_
 use crate::linalg::Sparse;
 use crate::model::Law;
 use crate::process::{Noise, Process, Product, System, sum_of_logs};
+
+/// The share of the observations' variance that a faint noise may add. Much less would cost digits to rounding.
+const FAINT_SHARE: f64 = 1e-9;
+
+/// Up to this many unknowns the routes that need no faint noise are quick enough.
+const FEW_UNKNOWNS: usize = 500;
 
 pub(super) struct Autoregression {
     random: Vec<usize>,
@@ -33,11 +40,11 @@ impl Autoregression {
         if !matches!(process.dynamics.law, Law::Averaged { exact: false, .. }) || sites.random.is_empty() {
             return None;
         }
-        let chains = chains(process, &sites.random)?;
-        if !chains.iter().all(|chain| noise_is_everywhere(process, chain[0])) {
+        let chains = chains(process, &sites.random).or_else(|| lone_species(process, &sites.random))?;
+        if !chains.iter().all(|chain| !process.is_noisy(chain[0]) || noise_is_everywhere(process, chain[0])) {
             return None;
         }
-        let field_count: usize = chains.iter().map(|chain| noise_count(process, chain[0])).sum();
+        let field_count: usize = chains.iter().map(|chain| noise_count(process, chain[0]).max(1)).sum();
         let held: Vec<usize> = chains.iter().filter_map(|chain| chain.last().copied()).collect();
         let arrangement = Arrangement::new(sites, &held, field_count, process.cell_count());
 
@@ -79,7 +86,10 @@ impl Autoregression {
         let per_volume: Vec<f64> = volumes.iter().map(|volume| window.sqrt() / volume).collect();
         let (mut equations, mut further_equations) = (Vec::new(), Vec::new());
         for species in self.chains.iter().map(|chain| chain[0]) {
-            let Some((first, further)) = system.noises(species)?.split_first() else { return Ok(None) };
+            let (first, further) = match system.noises(species)?.split_first() {
+                Some(noises) => noises,
+                None => (&faint_noise(system, species)?, &[][..]),
+            };
             let feeds = system.links()?.iter().filter(|link| link.to == species);
             let terms = feeds.map(|link| (link.from, Sparse::diagonal(link.values.clone())));
             let mut drift = Vec::new();
@@ -144,6 +154,36 @@ fn chains(process: &Process, random: &[usize]) -> Option<Vec<Vec<usize>>> {
     Some(chains)
 }
 
+/// A chain for each species, if faint noise can stand in wherever there is none.
+fn lone_species(process: &Process, random: &[usize]) -> Option<Vec<Vec<usize>>> {
+    let has_white_noise = |species| process.noise_terms(species).any(|(_, range)| range.is_none());
+    let mut observed = process.dynamics.observations.iter().map(|observation| observation.species);
+    let drowned = observed.all(|species| !random.contains(&species) || has_white_noise(species));
+    let large = random.len() * process.cell_count() > FEW_UNKNOWNS;
+    (drowned && large).then(|| random.iter().map(|&species| vec![species]).collect())
+}
+
+/// White noise for `species` that every observed species' own noise drowns, judged where it travels best: in the
+/// response to a uniform push.
+fn faint_noise(system: &System, species: usize) -> Outcome<Noise> {
+    let process = &system.process;
+    let mut amplitude: Vec<f64> = process.dynamics.domain.volumes.iter().map(|volume| volume.sqrt().recip()).collect();
+    let mut ratio = f64::INFINITY;
+    for observed in process.dynamics.observations.iter().map(|observation| observation.species) {
+        let Some(own) = system.noises(observed)?.first() else { continue };
+        let mut pushes = process.zeros(2);
+        pushes.column_mut(observed, 0).copy_from_slice(&own.amplitude);
+        pushes.column_mut(species, 1).copy_from_slice(&amplitude);
+        let response = system.steady(pushes)?;
+        let in_cell = |cell| (response.value(observed, cell, 0) / response.value(observed, cell, 1)).abs();
+        ratio = (0..process.cell_count()).map(in_cell).fold(ratio, f64::min);
+    }
+    // With couplings of zero nothing arrives, and any size will do.
+    let factor = if ratio.is_finite() { FAINT_SHARE.sqrt() * ratio } else { 1.0 };
+    amplitude.iter_mut().for_each(|value| *value *= factor);
+    Ok(Noise { amplitude, smoother: None })
+}
+
 /// White terms count as one.
 fn noise_count(process: &Process, species: usize) -> usize {
     let smooth = process.noise_terms(species).filter(|term| term.1.is_some()).count();
@@ -184,4 +224,48 @@ fn join(mut equations: Vec<Vec<Block>>, cells: usize) -> Sparse {
         }
     }
     joined
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::law::Likelihood;
+    use crate::law::long_window::LowRank;
+    use crate::model::Model;
+
+    #[test]
+    fn a_cycle_through_a_noiseless_species_stays_sparse_and_exact() {
+        let directory = tempfile::tempdir().unwrap();
+        for (every, error) in [(1000, ""), (7, ""), (7, ", error_sd = 0.05")] {
+            let rows = (0..360).filter(|cell| cell % every != 400 % every).map(|cell: i32| {
+                format!(
+                    "{},{},{}\n",
+                    f64::from(cell % 20) + 0.5,
+                    f64::from(cell / 20) + 0.5,
+                    1.0 + f64::from(cell).sin() / 9.0
+                )
+            });
+            std::fs::write(directory.path().join("seen.csv"), format!("x,y,value\n{}", rows.collect::<String>()))
+                .unwrap();
+            let text = format!(
+                "domain grid(x = 0 .. 20, y = 0 .. 18, nx = 20, ny = 18)
+                data seen = field(\"seen.csv\")
+                param k ~ half_normal(sd = 100)
+                species a {{ diffusion(k)\n advection(vector(3, 1))\n source(x) }}
+                species b {{ diffusion(k)\n decay(10)\n noise(sd = k / 3) }}
+                couple a -> b (rate = 0.5)
+                couple b -> a (rate = 4)
+                observe seen ~ averaged(b, window = 1{error})"
+            );
+            let likelihood = Likelihood::plan(Model::from_text(&text, directory.path()).unwrap().dynamics).unwrap();
+            let problem = Problem { process: &likelihood.process, sites: &likelihood.sites };
+            for k in [1.0, 30.0, 1500.0] {
+                let [sparse, low_rank] = [Autoregression::plan, LowRank::plan].map(|plan| {
+                    let routes = Arc::new(vec![plan(&problem).unwrap()]);
+                    Likelihood { routes, ..likelihood.clone() }.log_likelihood(&[k]).unwrap()
+                });
+                assert!((sparse / low_rank - 1.0).abs() < 1e-7, "{sparse} against {low_rank}");
+            }
+        }
+    }
 }
