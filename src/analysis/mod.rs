@@ -1,5 +1,14 @@
 //! Fitting, comparison, prediction and scenarios.
 
+mod fields;
+mod posterior;
+mod scenario;
 mod target;
+mod thinning;
 
+pub(crate) use fields::{Fitted, PosteriorFields, Prediction, SpeciesFields};
+pub(crate) use posterior::{Budget, Posterior};
+pub(crate) use scenario::{
+    Estimate, Exposure, FieldChange, Forecast, Outcome, Question, ScenarioFile, each_source, point_sources,
+};
 pub(crate) use target::Target;

@@ -1,5 +1,12 @@
 //! Tables, figures and pages.
 
+mod atlas;
+mod comparison;
 pub(crate) mod figure;
+mod forecast;
+mod maps;
 mod number;
 pub(crate) mod page;
+
+pub(crate) use comparison::{Contender, comparison_page};
+pub(crate) use forecast::Answer;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use minijinja::{Environment, Value, context};
+use serde::{Deserialize, Serialize};
 
 use super::figure::Figure;
 use crate::diagnostic::{Diagnostic, Result};
@@ -13,12 +14,14 @@ pub(crate) struct Page {
     pub sections: Vec<Section>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Section {
     pub title: String,
     pub blocks: Vec<Block>,
 }
 
 /// All text is plain and is escaped. In prose, what stands between backticks is set as code.
+#[derive(Serialize, Deserialize)]
 pub(crate) enum Block {
     Verdict {
         tone: Tone,
@@ -44,7 +47,7 @@ pub(crate) enum Block {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Tone {
     Good,
     Caution,

@@ -3,7 +3,7 @@
 use super::axis::Frame;
 use super::raster::{Raster, SHADES};
 use super::svg::{Area, Path, Svg};
-use super::{finite_range, spannable};
+use super::{Spot, finite_range, spannable};
 
 /// The colour of a cell without a value.
 pub(super) const MISSING: [u8; 3] = [0xc4, 0xc8, 0xcd];
@@ -44,6 +44,18 @@ impl ColourScale {
         let Self { range: [low, high], extremes, .. } = Self::sequential(fields);
         let reach = low.abs().max(high.abs());
         Self { range: [-reach, reach], extremes, diverging: true }
+    }
+
+    /// The same colours, for a map that also shows `values`.
+    pub fn reaching(self, values: &[f64]) -> Self {
+        Self { extremes: finite_range(values.iter().copied().chain(self.extremes)).unwrap_or(self.extremes), ..self }
+    }
+
+    /// Stretched, so that every station's value is on it.
+    pub fn holding(self, stations: &[Spot]) -> Self {
+        let values: Vec<f64> = stations.iter().map(|station| station.value).collect();
+        let range = finite_range(values.iter().copied().chain(self.range)).unwrap_or(self.range);
+        Self { range, ..self.reaching(&values) }
     }
 
     /// Which of the [`SHADES`] a finite value takes.

@@ -47,8 +47,8 @@ pub(crate) struct Chart {
     pub geometry: Geometry,
     /// The names of the coordinates. `None` when positions mean nothing, as in a graph that was laid out.
     pub axes: Option<[String; 2]>,
-    /// Longitude and latitude, of which a degree has different lengths.
-    pub geographic: bool,
+    /// The length of a unit of x beside one of y: the cosine of the latitude, if they are degrees.
+    pub shrink: f64,
     pub outlines: Vec<Vec<[f64; 2]>>,
 }
 
@@ -77,8 +77,7 @@ impl Chart {
     /// The largest frame that keeps the domain's aspect.
     pub(super) fn frame(&self) -> Frame {
         let [x, y] = self.extent();
-        let shrink = if self.geographic { ((y[0] + y[1]) / 2.0).to_radians().cos().max(0.05) } else { 1.0 };
-        let aspect = (y[1] - y[0]) / ((x[1] - x[0]) * shrink);
+        let aspect = (y[1] - y[0]) / ((x[1] - x[0]) * self.shrink);
         let rough_height = (0.85 * WIDTH * aspect).clamp(THINNEST, TALLEST);
         let margin = if self.axes.is_some() { left_margin(y, rough_height) + 7.0 } else { 14.0 };
         let room = WIDTH - margin - 14.0;
@@ -172,17 +171,17 @@ fn draw_graph(svg: &mut Svg, frame: &Frame, nodes: &[[f64; 2]], edges: &[[usize;
 mod tests {
     use super::*;
 
-    fn grid(x: [f64; 2], y: [f64; 2], geographic: bool) -> Chart {
+    fn grid(x: [f64; 2], y: [f64; 2], shrink: f64) -> Chart {
         let geometry = Geometry::Grid { x, y, columns: 1, rows: 1, slots: vec![0] };
-        Chart { geometry, axes: Some(["x".into(), "y".into()]), geographic, outlines: Vec::new() }
+        Chart { geometry, axes: Some(["x".into(), "y".into()]), shrink, outlines: Vec::new() }
     }
 
     #[test]
     fn frames_keep_the_aspect_of_the_ground() {
         let aspect = |chart: Chart| chart.frame().area.height / chart.frame().area.width;
-        assert!((aspect(grid([0.0, 4.0], [0.0, 1.0], false)) - 0.25).abs() < 1e-12);
-        assert!((aspect(grid([0.0, 1.0], [0.0, 3.0], false)) - 3.0).abs() < 1e-12);
-        assert!((aspect(grid([0.0, 10.0], [55.0, 65.0], true)) - 2.0).abs() < 1e-12);
+        assert!((aspect(grid([0.0, 4.0], [0.0, 1.0], 1.0)) - 0.25).abs() < 1e-12);
+        assert!((aspect(grid([0.0, 1.0], [0.0, 3.0], 1.0)) - 3.0).abs() < 1e-12);
+        assert!((aspect(grid([0.0, 10.0], [55.0, 65.0], 0.5)) - 2.0).abs() < 1e-12);
     }
 
     #[test]

@@ -74,7 +74,7 @@ impl<'a> Map<'a> {
     fn draw_surface(&self) -> (Svg, Frame) {
         let frame = self.chart.frame();
         let bar_top = frame.area.bottom() + if self.chart.axes.is_some() { FOOT + 4.0 } else { 12.0 };
-        let mut svg = Svg::new(WIDTH, bar_top + 10.0 + FOOT);
+        let mut svg = Svg::new(WIDTH, bar_top);
         let blank = if self.values.is_empty() { vec![f64::NAN; self.chart.cell_count()] } else { Vec::new() };
         let filled = !self.values.is_empty() && !matches!(self.chart.geometry, Geometry::Graph { .. });
         let line_colour = if filled && !self.scale.diverging { "white" } else { INK };
@@ -91,7 +91,10 @@ impl<'a> Map<'a> {
             svg.circle(frame.pixel(station.at), radius, &style, &station.tooltip());
         }
         let bar = Area { left: 70.0, top: bar_top, width: WIDTH - 120.0, height: 10.0 };
-        self.scale.draw_bar(&mut svg, bar, self.label);
+        if !(self.values.is_empty() && self.stations.is_empty()) {
+            svg.height += bar.height + FOOT;
+            self.scale.draw_bar(&mut svg, bar, self.label);
+        }
         self.draw_arrows(&mut svg, &frame);
         if self.values.iter().any(|value| !value.is_finite()) {
             let [x, y] = add_key(&mut svg, "no value");
@@ -122,7 +125,7 @@ impl<'a> Map<'a> {
         }
         let named = sources.iter().take(self.named_sources).map(|source| (circle(source), source.label.as_str()));
         draw_names(svg, frame.area, &named.collect::<Vec<_>>());
-        let key = add_key(svg, &format!("{} {}", number(largest), self.source_label));
+        let key = add_key(svg, &format!("{}: {}", self.source_label, number(largest)));
         svg.circle(key, LARGEST_RADIUS, &style, "");
     }
 
@@ -138,7 +141,7 @@ impl<'a> Map<'a> {
             let [east, north] = arrow.velocity.map(|part| part / fastest * LONGEST_ARROW);
             add_arrow(&mut path, frame.pixel(arrow.at), [east, -north]);
         }
-        add_arrow(&mut path, add_key(svg, &format!("{} {}", number(fastest), self.arrow_label)), [LONGEST_ARROW, 0.0]);
+        add_arrow(&mut path, add_key(svg, &format!("{}: {}", self.arrow_label, number(fastest))), [LONGEST_ARROW, 0.0]);
         svg.stroke(&path, "white", 2.6, 0.8);
         svg.stroke(&path, INK, 1.0, 1.0);
     }

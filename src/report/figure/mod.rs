@@ -19,7 +19,7 @@ pub(crate) use posterior::{Belief, Prior, pair, prior_and_posterior, trace};
 pub(crate) use ranking::{Interval, rank_histogram, ranked_intervals};
 
 /// A picture with its words.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Figure {
     pub title: String,
     pub caption: String,

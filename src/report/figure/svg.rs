@@ -9,7 +9,7 @@ pub(super) const RULE: &str = "#e1e5ea";
 pub(super) const ACCENT: &str = "#2166ac";
 pub(super) const CONTRAST: &str = "#d9480f";
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(super) struct Svg {
     pub width: f64,
     pub height: f64,

@@ -1,0 +1,227 @@
+//! One change of a scenario: which sources it chooses, and what it does to them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use super::check_changeable;
+use super::inventory::Inventory;
+use crate::data::{Choice, Selection};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::domain::{Crs, Domain, describe_point, rounded};
+use crate::model::Model;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a change with `data` and one of `scale`, `remove`, `add` and `file`")]
+pub(super) struct Change {
+    pub data: String,
+    #[serde(default)]
+    label: Given,
+    #[serde(default, rename = "where", deserialize_with = "present")]
+    conditions: Option<BTreeMap<String, Given>>,
+    #[serde(default)]
+    region: Given,
+    shapes: Option<String>,
+    scale: Option<f64>,
+    #[serde(default)]
+    remove: bool,
+    add: Option<Addition>,
+    pub file: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a place and a `value`")]
+struct Addition {
+    x: Option<f64>,
+    y: Option<f64>,
+    lon: Option<f64>,
+    lat: Option<f64>,
+    id: Option<String>,
+    value: f64,
+}
+
+/// One value or a list, as text. Empty only if the key is absent: a blank one must not come to mean "all".
+#[derive(Default, Deserialize)]
+#[serde(try_from = "serde_json::Value")]
+struct Given(Vec<String>);
+
+impl TryFrom<serde_json::Value> for Given {
+    type Error = &'static str;
+
+    fn try_from(value: serde_json::Value) -> std::result::Result<Self, Self::Error> {
+        use serde_json::Value::{Array, Bool, Number, String};
+        let text = |value| match value {
+            String(text) => Some(text),
+            Number(_) | Bool(_) => Some(value.to_string()),
+            _ => None,
+        };
+        let values = if let Array(values) = value { values } else { vec![value] };
+        let texts = values.into_iter().map(text).collect::<Option<Vec<_>>>().filter(|texts| !texts.is_empty());
+        texts.map(Self).ok_or("`label`, `region` and each column of `where` need a value or a list of values")
+    }
+}
+
+/// Tells a blank `where:` from an absent one.
+fn present<'de, D: serde::Deserializer<'de>>(
+    input: D,
+) -> std::result::Result<Option<BTreeMap<String, Given>>, D::Error> {
+    BTreeMap::deserialize(input).map(Some)
+}
+
+/// The changes so far to one data set.
+pub(super) struct Ledger<'a> {
+    pub inventory: Inventory<'a>,
+    pub changed: BTreeMap<usize, f64>,
+    pub added: Vec<(usize, f64)>,
+}
+
+impl Change {
+    pub fn check(&self, model: &Model) -> Result<()> {
+        check_changeable(model, &self.data)?;
+        let actions = [self.scale.is_some(), self.remove, self.add.is_some(), self.file.is_some()];
+        let chooses = !self.label.0.is_empty() || !self.region.0.is_empty() || self.conditions.is_some();
+        let fault = if actions.into_iter().filter(|given| *given).count() != 1 {
+            "a change needs exactly one of `scale`, `remove: true`, `add` and `file`"
+        } else if chooses && (self.add.is_some() || self.file.is_some()) {
+            "`label`, `where` and `region` go with `scale` or `remove`, and not with `add` or `file`"
+        } else if self.shapes.is_some() && self.region.0.is_empty() {
+            "`shapes` needs `region`, with the name of one or a list of them"
+        } else if self.conditions.as_ref().is_some_and(BTreeMap::is_empty) {
+            "`where` needs a column and a value, as in `where: {state: OH}`"
+        } else {
+            return Ok(());
+        };
+        Err(Diagnostic::input(fault))
+    }
+
+    /// Enters the change, and says what it did.
+    pub fn apply(&self, ledger: &mut Ledger, model: &Model, directory: &Path) -> Result<String> {
+        let (data, inventory) = (&self.data, &ledger.inventory);
+        if let Some(file) = &self.file {
+            return Ok(format!("reads `{data}` from {}", file.display()));
+        }
+        if let Some(addition) = &self.add {
+            if inventory.logarithms || !addition.value.is_finite() {
+                return Err(Diagnostic::input(format!("cannot add {} to `{data}`", addition.value))
+                    .hint("the value must be finite, and the data must not be read as logarithms"));
+            }
+            let cell = addition.cell(inventory.domain)?;
+            ledger.added.push((cell, addition.value));
+            return Ok(format!(
+                "adds {} to `{data}` at {}",
+                rounded(addition.value, 7),
+                inventory.domain.describe_cell(cell)
+            ));
+        }
+        let (chosen, factor) = (self.chosen(inventory, model, directory)?, self.scale.unwrap_or(0.0));
+        for &index in &chosen {
+            let value = ledger.changed.entry(index).or_insert(inventory.items[index].value);
+            *value = inventory.scaled(*value, factor)?;
+        }
+        let noun = if inventory.points.is_some() { "rows" } else { "cells" };
+        let which = format!("{} of the {} {noun} of `{data}`", chosen.len(), inventory.items.len());
+        Ok(if self.remove { format!("removes {which}") } else { format!("scales {which} by {factor}") })
+    }
+
+    /// The items that meet every selector, each with any of its values.
+    fn chosen(&self, inventory: &Inventory, model: &Model, directory: &Path) -> Result<BTreeSet<usize>> {
+        let mut chosen: BTreeSet<usize> = (0..inventory.items.len()).collect();
+        let mut narrow = |given: &Given, find: &dyn Fn(&str) -> Result<Vec<usize>>| {
+            if !given.0.is_empty() {
+                let found = given.0.iter().map(|value| find(value)).collect::<Result<Vec<_>>>()?;
+                chosen = found.into_iter().flatten().filter(|index| chosen.contains(index)).collect();
+            }
+            Ok::<_, Diagnostic>(())
+        };
+        narrow(&self.label, &|label| labelled(inventory, label))?;
+        for (column, given) in self.conditions.iter().flatten() {
+            narrow(given, &|value| matching(inventory, column, value))?;
+        }
+        if !self.region.0.is_empty() {
+            let shapes = match (&self.shapes, &model.shape_names()[..]) {
+                (Some(name), _) => model.shapes(name, directory)?,
+                (None, [only]) => model.shapes(only, directory)?,
+                _ => {
+                    return Err(Diagnostic::input(
+                        "`region` needs `shapes`: a data set of the model, or a GeoJSON file",
+                    ));
+                }
+            };
+            let names: Vec<_> = shapes.regions.iter().map(|region| region.name.clone()).collect();
+            narrow(&self.region, &|name| {
+                let regions = named(&names, name, "region")?;
+                let inside = |index: &usize| {
+                    regions.iter().any(|&region| shapes.regions[region].contains(inventory.items[*index].position))
+                };
+                Ok((0..inventory.items.len()).filter(inside).collect())
+            })?;
+        }
+        if chosen.is_empty() {
+            return Err(Diagnostic::input(format!("nothing in `{}` meets all of this change's conditions", self.data)));
+        }
+        Ok(chosen)
+    }
+}
+
+/// Every place in `names` of `wanted`; letter case matters only where it tells two apart.
+fn named(names: &[String], wanted: &str, noun: &str) -> Result<Vec<usize>> {
+    let places =
+        |same: &dyn Fn(&str) -> bool| (0..names.len()).filter(|&index| same(&names[index])).collect::<Vec<_>>();
+    let (wanted, lower) = (wanted.trim(), wanted.trim().to_lowercase());
+    let found = [places(&|name| name == wanted), places(&|name| name.to_lowercase() == lower)];
+    found.into_iter().find(|places| !places.is_empty()).ok_or_else(|| {
+        let error = Diagnostic::input(format!("there is no {noun} `{wanted}` within the domain"));
+        match places(&|name| name.to_lowercase().contains(&lower)).first() {
+            Some(&longer) => error.hint(format!("did you mean `{}`?", names[longer])),
+            None => error.suggest(wanted, &format!("{noun}s"), names),
+        }
+    })
+}
+
+fn labelled(inventory: &Inventory, label: &str) -> Result<Vec<usize>> {
+    if !inventory.points.is_some_and(|points| points.has_labels()) && inventory.domain.as_graph().is_none() {
+        return Err(Diagnostic::input(format!("`{}` has no labels", inventory.name()))
+            .hint("choose by `where` or `region`, or read it with `points(..., label = \"COLUMN\")`"));
+    }
+    named(&(0..inventory.items.len()).map(|index| inventory.label(index)).collect::<Vec<_>>(), label, "label")
+}
+
+fn matching(inventory: &Inventory, column: &str, value: &str) -> Result<Vec<usize>> {
+    let Some(points) = inventory.points else {
+        return Err(Diagnostic::input(format!("`{}` is a field, which has no columns to choose by", inventory.name()))
+            .hint("choose its cells by `region`"));
+    };
+    let choice = match value.split_once(" .. ") {
+        Some((low, high)) => Choice::TextRange(low.trim().into(), high.trim().into()),
+        None => Choice::Text(value.into()),
+    };
+    points.matching(&[Selection { name: column.into(), choice, span: None }])
+}
+
+impl Addition {
+    fn cell(&self, domain: &Domain) -> Result<usize> {
+        let names = domain.coordinate_names();
+        let position = match (&self.id, [self.x, self.y], [self.lon, self.lat], domain.as_graph()) {
+            (Some(id), [None, None], [None, None], Some(graph)) => {
+                let unknown =
+                    || Diagnostic::input(format!("the graph has no node `{id}`")).suggest(id, "nodes", &graph.ids);
+                return graph.node(id).ok_or_else(unknown);
+            }
+            (None, [Some(x), None], [None, None], _) if names.len() == 1 => Some([x, 0.0]),
+            (None, [Some(x), Some(y)], [None, None], _) if names.len() == 2 => Some([x, y]),
+            (None, [None, None], [Some(lon), Some(lat)], _) if names.len() == 2 && domain.crs != Crs::Plane => {
+                Crs::LonLat.convert([lon, lat], &domain.crs)
+            }
+            (.., graph) => {
+                let keys = if graph.is_some() { "id".into() } else { names.join("` and `") };
+                return Err(Diagnostic::input(format!("on this domain, `add` needs `{keys}` beside `value`")));
+            }
+        };
+        position.and_then(|position| domain.locate(position)).ok_or_else(|| {
+            let place = position.map_or("its place".into(), |position| describe_point(position, names));
+            Diagnostic::input(format!("the added source, at {place}, is outside the domain"))
+                .hint(format!("the domain is {}", domain.describe()))
+        })
+    }
+}
