@@ -75,15 +75,16 @@ mod tests {
     use rand::SeedableRng;
     use rand_distr::StandardNormal;
     use rand_xoshiro::Xoshiro256PlusPlus;
+    use statrs::statistics::Statistics;
 
     use super::*;
 
     #[test]
     fn twenty_draws_give_the_mean_and_sd_across_a_ridge_for_any_seed() {
+        // Two moments fix the mean of a curved function, and the sd of a straight one. Both have an sd of 1.
         let across = |draws: &[Vec<f64>]| {
-            let values: Vec<f64> = draws.iter().map(|draw| (draw[1] / draw[0]).ln() * 100.0).collect();
-            let mean = values.iter().sum::<f64>() / values.len() as f64;
-            (mean, (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt())
+            let curved = draws.iter().map(|draw| 100.0 * (draw[1] / draw[0]).ln());
+            (curved.mean(), draws.iter().map(|draw| 100.0 * (draw[1] - draw[0])).population_std_dev())
         };
         for seed in 0..20 {
             let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);

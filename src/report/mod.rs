@@ -7,6 +7,7 @@ mod forecast;
 mod maps;
 mod number;
 pub(crate) mod page;
+mod parameters;
 
 pub(crate) use comparison::{Contender, comparison_page};
 pub(crate) use forecast::Answer;
