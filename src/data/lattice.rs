@@ -8,10 +8,10 @@ use super::raster::{Axis, Pixels, Placement, Raster};
 use super::summary::abridged;
 use super::table::{Selected, loose};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::domain::{Domain, MOST_CELLS, rounded};
+use crate::domain::{Domain, MOST_CELLS};
 
-/// How far from a centre, in cells, a rounded coordinate may lie.
-const ROUNDING: f64 = 0.15;
+/// How far from a centre, in cells, a coordinate may lie for being rounded.
+const MOST_ROUNDING: f64 = 0.2;
 
 pub(super) struct Entry {
     pub place: u64,
@@ -54,7 +54,13 @@ pub(super) fn raster(
     let axis = |axis: usize| {
         let even = even_axis(&centres[axis], own_step.map(|step| step[axis]));
         let uneven = || is_full.then(|| Axis::listed(centres[axis].clone())).flatten().map(|axis| (axis, 0.0));
-        even.or_else(uneven).ok_or_else(|| off_lattice(&selected, coordinates.columns[axis], &points, axis))
+        let found = even.or_else(uneven);
+        // One mistyped coordinate can make a much finer lattice fit, most of whose lines are then empty.
+        let is_doubtful = found.as_ref().is_none_or(|(found, _)| 3 * found.count() > 4 * centres[axis].len());
+        match is_doubtful.then(|| stray_row(&points, axis)).flatten() {
+            Some(index) => Err(off_lattice(&selected, selected.rows[index], coordinates.columns[axis])),
+            None => found.ok_or_else(|| scattered(&selected)),
+        }
     };
     let ((x, x_slack), (y, y_slack)) = (axis(0)?, axis(1)?);
     let is_own = own_step.is_some_and(|step| (x.step() / step[0] - 1.0).abs() < 0.01);
@@ -94,11 +100,13 @@ fn even_axis(centres: &[f64], own_step: Option<f64>) -> Option<(Axis, f64)> {
     let gaps = || centres.windows(2).map(|pair| pair[1] - pair[0]);
     let least = gaps().fold(f64::INFINITY, f64::min);
     let single: Vec<_> = gaps().filter(|&gap| gap < 1.5 * least).collect();
+    let rounding = precision(centres);
     let fit = |step: f64| {
         let mut indices = vec![0.0];
         gaps().for_each(|gap| indices.push(indices[indices.len() - 1] + (gap / step).round()));
         let count = indices[indices.len() - 1] + 1.0;
-        Axis::fitted(&indices, centres).filter(|&(_, slack)| slack <= ROUNDING && count <= MOST_CELLS as f64)
+        Axis::fitted(&indices, centres)
+            .filter(|&(_, slack)| slack <= (0.01 + rounding / step).min(MOST_ROUNDING) && count <= MOST_CELLS as f64)
     };
     // With many rows absent, no two may be neighbours. Then the domain's spacing fits far better than the least gap.
     let inferred = fit(single.iter().sum::<f64>() / single.len() as f64);
@@ -109,25 +117,36 @@ fn even_axis(centres: &[f64], own_step: Option<f64>) -> Option<(Axis, f64)> {
     }
 }
 
+/// The unit of the last digit that the numbers were written with, or the precision of a single float.
+fn precision(numbers: &[f64]) -> f64 {
+    let is_unit = |unit: &f64| numbers.iter().all(|number| (number / unit - (number / unit).round()).abs() < 1e-4);
+    let written = (0..8).map(|digits| 10f64.powi(-digits)).find(is_unit).unwrap_or(0.0);
+    numbers.iter().fold(written, |precision, number| precision.max(number.abs() * f64::from(f32::EPSILON)))
+}
+
 fn scattered(selected: &Selected) -> Diagnostic {
     Diagnostic::input(format!("the rows of `{}` are not the centres of a regular lattice", selected.table.file))
         .hint("read scattered places, such as stations, with `points`")
 }
 
-/// Names the row with a coordinate that no other row has, if it is one of few.
-fn off_lattice(selected: &Selected, column: usize, points: &[[f64; 2]], axis: usize) -> Diagnostic {
-    let mut order: Vec<_> = (0..points.len()).collect();
-    order.sort_by(|&first, &second| points[first][axis].total_cmp(&points[second][axis]));
-    let groups: Vec<_> = order.chunk_by(|&first, &second| points[first][axis] == points[second][axis]).collect();
-    let lone: Vec<_> = groups.iter().filter(|group| group.len() == 1).collect();
-    match lone.first() {
-        Some(group) if 3 * lone.len() <= groups.len() => {
-            let cause = format!("{} is off the lattice of the other rows", rounded(points[group[0]][axis], 10));
-            let fault = selected.table.fault(selected.rows[group[0]], column, cause);
-            fault.hint("a `field` lists the centres of a regular lattice; read scattered places with `points`")
-        }
-        _ => scattered(selected),
+/// A point with a coordinate of its own, off the lines on which the others lie together.
+fn stray_row(points: &[[f64; 2]], axis: usize) -> Option<usize> {
+    let mut order: Vec<_> = points.iter().map(|point| point[axis]).zip(0..).collect();
+    order.sort_by(|first, second| first.0.total_cmp(&second.0));
+    let (lone, shared): (Vec<_>, Vec<_>) =
+        order.chunk_by(|first, second| first.0 == second.0).partition(|line| line.len() == 1);
+    if shared.len() < 2 * lone.len().max(1) {
+        return None;
     }
+    let (lines, slack) = even_axis(&shared.iter().map(|line| line[0].0).collect::<Vec<_>>(), None)?;
+    let is_off = |coordinate: f64| (lines.index(coordinate).rem_euclid(1.0) - 0.5).abs() > 0.02 + 2.0 * slack;
+    lone.iter().map(|line| line[0]).find(|&(coordinate, _)| is_off(coordinate)).map(|(_, index)| index)
+}
+
+fn off_lattice(selected: &Selected, row: usize, column: usize) -> Diagnostic {
+    let cause = format!("{} is off the lattice of the other rows", selected.table.cell(row, column));
+    let fault = selected.table.fault(row, column, cause);
+    fault.hint("a `field` lists the centres of a regular lattice; read scattered places with `points`")
 }
 
 /// Sorts by place, and takes the mean of the steps that `where` selects at each. Any other repeat is an error.

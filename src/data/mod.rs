@@ -24,3 +24,6 @@ pub(crate) use shapes::{Region, Shapes, mesh_domain, read_shapes};
 pub(crate) use summary::Summary;
 pub(crate) use text::read_text;
 pub(crate) use write::{Layer, geotiff_bytes, harmless, netcdf_bytes, write_cells_csv, write_points_csv};
+
+#[cfg(test)]
+mod tests;

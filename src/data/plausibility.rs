@@ -92,12 +92,15 @@ pub(super) fn misses_domain(file: &str, extent: Bounds, crs: &Crs, domain: &Doma
         _ if domain.crs == Crs::Plane && *crs != Crs::Plane => {
             fault.hint(format!("the file is in {crs}; give the domain its own `crs`, and the file is converted"))
         }
-        Some(cause) => fault.hint(format!("it would fit if {cause}")),
+        Some(cause) => fault.hint(format!("it looks as if {cause}")),
         None if domain.crs.is_lon_lat() && !in_degrees(extent) && !crs.differs_from(&domain.crs) => {
             fault.hint("these are not degrees; name the file's projection, as in crs = \"EPSG:5070\"")
         }
         None if in_degrees(extent) && !in_degrees(domain.bounds()) && !crs.is_lon_lat() => {
             fault.hint("if these are degrees, add crs = \"EPSG:4326\", and give the domain its own `crs`")
+        }
+        None if crs.differs_from(&domain.crs) => {
+            fault.hint(format!("the file was taken to be in {crs}; `crs =` overrides that"))
         }
         None => fault.hint("check the domain's ranges, and the file's coordinates and projection"),
     }

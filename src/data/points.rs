@@ -151,7 +151,7 @@ fn locate(selected: &Selected, coordinates: &Coordinates, domain: &Domain, summa
             0 => String::new(),
             more => format!("; the like goes for {}", counted(more, "other row")),
         };
-        summary.notes.push(Diagnostic::warning(message).hint(format!("it would be inside if {cause}{others}")));
+        summary.notes.push(Diagnostic::warning(message).hint(format!("it looks as if {cause}{others}")));
     }
     Ok(places)
 }

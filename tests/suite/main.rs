@@ -4,5 +4,6 @@ mod support;
 
 mod commands;
 mod conformance;
+mod formats;
 mod simulate;
 mod slips;

@@ -24,7 +24,7 @@ const METHODS: [Method; 11] = [
         proj: "cea",
         cf: "lambert_cylindrical_equal_area",
         geokeys: &[28],
-        wkt: &["cylindricalequal", "lambertcyl"],
+        wkt: &["cylindricalequal", "lambertcyl", "behrmann"],
     },
     Method { proj: "eqc", cf: "", geokeys: &[17], wkt: &["equirectangular", "equidistantcyl", "platecarree"] },
     Method { proj: "laea", cf: "lambert_azimuthal_equal_area", geokeys: &[10], wkt: &["lambertazimuthal"] },
@@ -72,6 +72,8 @@ impl Recipe {
         let [origin, parallel] = ["lat_0", "lat_1"].map(|name| self.parameters.get(name).copied());
         match self.method {
             "lcc" | "aea" => {
+                let is_tangent = self.method == "lcc" && !self.parameters.contains_key("lat_2");
+                self.set("lat_0", origin.or(parallel.filter(|_| is_tangent)));
                 self.set("lat_1", parallel.or(origin));
                 self.set("lat_2", self.parameters.get("lat_2").copied().or(parallel).or(origin));
             }

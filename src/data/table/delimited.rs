@@ -18,9 +18,10 @@ pub(super) fn read(text: &str, file: &str) -> Result<Table> {
     let tidied;
     let (text, separator) = match find_separator(text, file) {
         // The `csv` crate takes a quote for one only at the very start of a cell.
-        Some(b',') if text.contains(", \"") && !text.contains(",\"") && !text.contains(", \",") => {
-            tidied = text.replace(", \"", ",\"");
-            (tidied.as_str(), b',')
+        Some(separator) if has_spaced_quotes(text, separator, file) => {
+            let mark = char::from(separator);
+            tidied = text.replace(&format!("{mark} \""), &format!("{mark}\""));
+            (tidied.as_str(), separator)
         }
         Some(separator) => (text, separator),
         None => {
@@ -55,6 +56,12 @@ fn agreement(text: &str, separator: u8, file: &str) -> usize {
     }
     let agreeing = rows_of_width.into_iter().filter(|&(width, rows)| width > 1 && (rows > 1 || width == last));
     agreeing.map(|(_, rows)| rows).max().unwrap_or(0)
+}
+
+fn has_spaced_quotes(text: &str, separator: u8, file: &str) -> bool {
+    let mut records =
+        Records::new(text, separator, file).reader.into_records().take(OPENING_ROWS).map_while(|record| record.ok());
+    records.any(|record| record.iter().any(|cell| cell.starts_with(" \"")))
 }
 
 struct Records<'a> {

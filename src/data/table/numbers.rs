@@ -64,11 +64,11 @@ impl Table {
         // 1.234 may be a thousand and more, if every point in the column is followed by three digits.
         let mut pointed = rows.iter().map(|&row| self.cell(row, column)).filter(|cell| cell.contains('.')).peekable();
         let in_doubt = pointed.peek().is_some() && pointed.all(|cell| parse(cell, ',', '.').is_some() || cell == ".");
-        if in_doubt && (self.semicolons || self.has_commas()) { self.local_numbers(column, rows) } else { Ok(numbers) }
-    }
-
-    fn has_commas(&self) -> bool {
-        self.text.as_bytes().contains(&b',')
+        if in_doubt && (self.semicolons || self.decimal_mark(column)? == Some(1)) {
+            self.local_numbers(column, rows)
+        } else {
+            Ok(numbers)
+        }
     }
 
     /// Like `numbers`, where none may be missing.

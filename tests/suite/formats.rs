@@ -1,0 +1,120 @@
+//! Real files, and files made by the libraries that people use.
+
+use std::fs;
+use std::process::Command;
+
+use crate::support::{Sandbox, assert_contains, repository, shared};
+
+/// The rows of numbers below a header. `NA` is NaN.
+fn rows(table: &str) -> Vec<Vec<f64>> {
+    let number = |cell: &str| if cell == "NA" { f64::NAN } else { cell.parse().unwrap() };
+    table.lines().skip(1).map(|line| line.split(',').map(number).collect()).collect()
+}
+
+fn data(sandbox: &Sandbox, model: &str, name: &str) -> Vec<Vec<f64>> {
+    rows(&sandbox.succeed(&["data", model, name]).stdout)
+}
+
+/// The same cells missing, and the others within a share of the expected range.
+#[track_caller]
+fn assert_agree(found: &[Vec<f64>], expected: &[Vec<f64>], share: f64, case: &str) {
+    let values = || expected.iter().map(|row| row[2]);
+    let tolerance = share * (values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min));
+    assert_eq!(found.len(), expected.len(), "{case}");
+    for (found, expected) in found.iter().zip(expected) {
+        let same_place = (found[0] - expected[0]).hypot(found[1] - expected[1]) < 1e-6;
+        let same_value = (found[2] - expected[2]).abs() <= tolerance || (found[2].is_nan() && expected[2].is_nan());
+        assert!(same_place && same_value, "{case}: {found:?} is not {expected:?}");
+    }
+}
+
+fn python(sandbox: &Sandbox, arguments: &[&str]) -> String {
+    let program = std::env::var("OUMODEL_PYTHON").unwrap_or("python3".into());
+    let output = Command::new(program).args(arguments).current_dir(sandbox.path("")).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn real_rasters_give_their_expected_values() {
+    let names = fs::read_dir(shared("files")).unwrap().map(|entry| entry.unwrap().path().display().to_string());
+    let cases: Vec<_> = names.filter_map(|name| name.strip_suffix(".ou").map(String::from)).collect();
+    assert!(cases.len() >= 10);
+    for case in cases {
+        let expected = rows(&fs::read_to_string(format!("{case}.expected.csv")).unwrap());
+        let share = if case.ends_with("lambert-terrain") || case.ends_with("albers-tiles") { 0.05 } else { 0.001 };
+        assert_agree(&data(&Sandbox::new(), &format!("{case}.ou"), "it"), &expected, share, &case);
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_other_real_rasters_open() {
+    let sandbox = Sandbox::new();
+    let cases = [
+        ("Beck_KG_V1_future_0p5.tif", "lon = 0 .. 20, lat = 40 .. 50", 30.0),
+        ("lc.tif", "lon = -67.5 .. -65.5, lat = 17.7 .. 18.7", 95.0),
+        ("c201923412.out1_4.nc", "lon = -83 .. -82.4, lat = 42.2 .. 42.7", 2.0),
+    ];
+    for (file, extent, most) in cases {
+        let path = shared(&format!("files/raw/{file}"));
+        sandbox.write("m.ou", format!("domain grid({extent}, nx = 20, ny = 10)\ndata it = field({path:?})"));
+        let values: Vec<_> =
+            data(&sandbox, "m.ou", "it").iter().map(|row| row[2]).filter(|value| *value > 0.0).collect();
+        assert!(values.len() > 40 && values.iter().all(|&value| value <= most), "{file}: {values:?}");
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn winds_straight_from_the_reanalysis_give_the_same_likelihood() {
+    let (sandbox, reference) = (Sandbox::new(), shared("sulfate-2011/sulfate.ou"));
+    let declare = |part: &str| {
+        let path = shared(&format!("files/raw/{part}wnd.10m.mon.ltm.1991-2020.nc"));
+        format!("data {part} = field({path:?}, value = \"{part}wnd\") where time = \"all\"\n")
+    };
+    sandbox.write("raw.ou", format!("extends {reference:?}\n{}{}", declare("u"), declare("v")));
+    for part in ["u", "v"] {
+        assert_agree(&data(&sandbox, "raw.ou", part), &data(&sandbox, &reference, part), 1e-4, part);
+    }
+    let at = "gamma=1500,alpha=2.5,eta=0.43,beta=4.1,sigma2=25000";
+    let likelihood = |model: &str| sandbox.json(&["eval", model, "--at", at])["log_likelihood"].as_f64().unwrap();
+    assert!((likelihood("raw.ou") - likelihood(&reference)).abs() < 1e-3);
+}
+
+#[test]
+#[ignore = "needs Python with xarray, netCDF4, rasterio and pyproj"]
+fn one_field_reads_alike_from_every_raster_form() {
+    let sandbox = Sandbox::new();
+    let declarations = python(&sandbox, &[&repository("tests/formats/make_rasters.py")]);
+    assert!(declarations.lines().count() > 50);
+    for declaration in declarations.lines() {
+        let domain = "domain grid(lon = -91 .. -89, lat = 39.2 .. 40.8, nx = 80, ny = 80)";
+        let found = data(sandbox.write("m.ou", format!("{domain}\ndata it = {declaration}")), "m.ou", "it");
+        // One file has stripes masked, beside which interpolation leans to one side.
+        let (tolerance, missing) = if declaration.contains("bands") { (0.03, 880) } else { (1e-4, 0) };
+        assert_eq!(found.iter().filter(|row| row[2].is_nan()).count(), missing, "{declaration}");
+        let worst = found.iter().map(|row| (row[2] - row[0] - 2.0 * row[1]).abs()).fold(0.0, f64::max);
+        assert!(worst < tolerance, "{declaration} is off by {worst}");
+    }
+}
+
+#[test]
+#[ignore = "needs Python with netCDF4, rasterio and pyproj"]
+fn look_alikes_of_the_papers_rasters_are_read_in_little_memory() {
+    const PEAK_BYTES: &str = "import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))";
+    let (sandbox, reference) = (Sandbox::new(), repository("models/sulfate.ou"));
+    python(&sandbox, &[&repository("tests/formats/make_look_alikes.py"), &repository("models/data"), "2011"]);
+    let model = fs::read_to_string(repository("models/sulfate-2011.ou")).unwrap();
+    sandbox.write("m.ou", model.replace("\"sulfate.ou\"", &format!("{reference:?}")));
+    for (name, share) in [("sulfate", 1e-6), ("u", 0.05), ("v", 0.05)] {
+        assert_agree(&data(&sandbox, "m.ou", name), &data(&sandbox, &reference, name), share, name);
+    }
+    let shown = python(&sandbox, &["-c", PEAK_BYTES, env!("CARGO_BIN_EXE_oumodel"), "check", "m.ou"]);
+    assert_contains(&shown, "9300 x 4550");
+    let peak: f64 = shown.lines().last().unwrap().parse().unwrap();
+    assert!(peak < 500e6, "{peak} bytes");
+}
