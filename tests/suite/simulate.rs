@@ -45,6 +45,23 @@ fn points_keep_their_places_and_covariates() {
 }
 
 #[test]
+fn a_field_is_the_same_in_every_format() {
+    let sandbox = sound_model();
+    let likelihood = |file: &str| {
+        assert_eq!(sandbox.succeed(&["simulate", "model.ou", "--at", "gamma=1", "--out", file]).stderr, "");
+        number(
+            &sandbox.json(&["eval", "model.ou", "--at", "gamma=1", "--data", &format!("seen={file}")])["log_likelihood"],
+        )
+    };
+    let [table, netcdf, geotiff] = ["fake.csv", "fake.nc", "fake.tif"].map(likelihood);
+    assert!((netcdf - table).abs() < 1e-9 && (geotiff - table).abs() < 1e-9, "{table} {netcdf} {geotiff}");
+    assert_contains(
+        &sandbox.refused(&["simulate", "model.ou", "--at", "gamma=1", "--out", "fake.xlsx"]),
+        "write a `.csv`",
+    );
+}
+
+#[test]
 fn several_observes_get_a_file_each() {
     let sandbox = sound_model();
     let more =

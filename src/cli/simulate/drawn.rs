@@ -46,13 +46,22 @@ impl<'a> Drawn<'a> {
     /// The contents of a file, in the format that its name calls for.
     pub fn file(&self, path: &Path) -> Result<Vec<u8>> {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        match extension.as_str() {
-            "nc" | "nc4" | "tif" | "tiff" | "asc" | "xlsx" | "xls" | "gz" => {
+        let raster = |encode: fn(&Domain, &[Layer]) -> Result<Vec<u8>>| {
+            encode(self.domain, &[Layer { name: self.value_name(), units: None, values: &self.on_cells() }])
+        };
+        match (extension.as_str(), self.set.kind) {
+            ("nc" | "nc4", DataKind::Field) => raster(data::netcdf_bytes),
+            ("tif" | "tiff", DataKind::Field) => raster(data::geotiff_bytes),
+            ("nc" | "nc4" | "tif" | "tiff" | "asc" | "xlsx" | "xls" | "gz", _) => {
                 Err(Diagnostic::input(format!("`{}` cannot be written as a `.{extension}` file", self.name()))
                     .hint(format!("write a `.csv`, and fit it with `--data {}=FILE.csv`", self.name())))
             }
             _ => self.csv(),
         }
+    }
+
+    fn value_name(&self) -> &str {
+        self.set.request.value.as_deref().unwrap_or("value")
     }
 
     pub fn csv(&self) -> Result<Vec<u8>> {
@@ -81,7 +90,7 @@ impl<'a> Drawn<'a> {
     /// With the column names of the `data` line, and a column for each condition of its `where`.
     fn write_field(&self, table: &mut Vec<u8>) -> io::Result<()> {
         let request = &self.set.request;
-        let name = request.value.as_deref().unwrap_or("value");
+        let name = self.value_name();
         let mut plain = Vec::new();
         data::write_cells_csv(&mut plain, self.domain, &[Layer { name, units: None, values: &self.on_cells() }])?;
         let mut reader = csv::Reader::from_reader(plain.as_slice());

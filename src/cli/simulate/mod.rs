@@ -36,7 +36,7 @@ pub(super) struct Arguments {
     source: PathBuf,
     #[command(flatten)]
     point: PointArguments,
-    /// The file to write; with several `observe`s, a folder for one file each [default: standard output]
+    /// The file to write: CSV, or .nc or .tif for a field on a grid. With several `observe`s, a folder [default: standard output]
     #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath)]
     out: Option<PathBuf>,
     /// The same seed gives the same data
