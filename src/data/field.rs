@@ -1,5 +1,7 @@
 //! `field`: one value a cell.
 
+use std::collections::HashSet;
+
 use super::columns::{Coordinates, Values, id_column};
 use super::lattice::{self, Entry};
 use super::raster::{self, Format, Raster};
@@ -56,12 +58,12 @@ fn from_table(selected: Selected, request: &Request, domain: &Domain) -> Result<
     let coordinates = coordinates.filter(|_| !names.is_empty());
     let given = coordinates.as_ref().map(|found| found.read(table, &selected.rows)).transpose()?;
     let cells = coordinates.as_ref().zip(given.as_ref()).and_then(|(found, given)| own_cells(given, found, domain));
-    if let Some(cells) = cells {
-        values.summary.say("given on the domain's own cells");
-        return on_cells(&selected, values, cells.into_iter().map(Some), request, domain);
-    }
-    if let Some(cells) = by_row_number(&selected, domain) {
-        values.summary.say("joined to the nodes by row number");
+    let numbered = points::by_row_number(&selected, domain);
+    // Nodes may share their coordinates, and then only the rows' order tells them apart.
+    let is_clear = |cells: &Vec<usize>| numbered.is_none() || cells.iter().collect::<HashSet<_>>().len() == cells.len();
+    let own = cells.filter(is_clear).map(|cells| (cells, "given on the domain's own cells"));
+    if let Some((cells, how)) = own.or(numbered.map(|cells| (cells, "joined to the nodes by row number"))) {
+        values.summary.say(how);
         return on_cells(&selected, values, cells.into_iter().map(Some), request, domain);
     }
     let (coordinates, given) = coordinates.zip(given).ok_or_else(|| points::no_id(table))?;
@@ -82,16 +84,6 @@ fn own_cells(points: &[[f64; 2]], coordinates: &Coordinates, domain: &Domain) ->
             .filter(|&cell| (domain.centres[cell][0] - x).hypot(domain.centres[cell][1] - y) <= tolerance)
     };
     points.iter().map(cell).collect()
-}
-
-/// The node of each selected row, if the table has one row for each node and the nodes' ids are row numbers.
-fn by_row_number(selected: &Selected, domain: &Domain) -> Option<Vec<usize>> {
-    let (graph, count) = (domain.as_graph()?, domain.cell_count());
-    let nodes: Vec<_> = (0..count).map(|row| graph.node(&row.to_string())).collect::<Option<_>>()?;
-    if selected.table.row_count() == count {
-        return Some(selected.rows.iter().map(|&row| nodes[row]).collect());
-    }
-    (selected.rows.len() == count).then_some(nodes)
 }
 
 /// A field whose selected rows each belong to one cell, or to none.

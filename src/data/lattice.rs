@@ -8,7 +8,7 @@ use super::raster::{Axis, Pixels, Placement, Raster};
 use super::summary::abridged;
 use super::table::{Selected, loose};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::domain::{Domain, MOST_CELLS};
+use crate::domain::{Bounds, Domain, MOST_CELLS};
 
 /// How far from a centre, in cells, a coordinate may lie for being rounded.
 const MOST_ROUNDING: f64 = 0.2;
@@ -42,11 +42,14 @@ impl Pixels for Listed {
 pub(super) fn raster(
     selected: Selected,
     coordinates: &Coordinates,
-    points: Vec<[f64; 2]>,
+    mut points: Vec<[f64; 2]>,
     values: Values,
     request: &Request,
     domain: &Domain,
 ) -> Result<Raster> {
+    if coordinates.crs.is_lon_lat() && domain.crs.is_lon_lat() {
+        join_at_seam(&mut points, domain);
+    }
     let own_step = domain.as_grid().filter(|_| !coordinates.crs.differs_from(&domain.crs)).map(|grid| grid.step());
     let centres = [0, 1].map(|axis| distinct(points.iter().map(|point| point[axis])));
     let is_full =
@@ -77,6 +80,14 @@ pub(super) fn raster(
     let pixels = Listed { entries, width: x.count() };
     let raster = Raster::new(Placement::Axes([x, y]), coordinates.crs.clone(), Box::new(pixels), values.summary);
     Ok(Raster { slack: x_slack.max(y_slack), ..raster })
+}
+
+/// Puts together a region that the file's longitudes cut in two, such as 350 to 360 and 0 to 10.
+fn join_at_seam(points: &mut [[f64; 2]], domain: &Domain) {
+    let span = Bounds::around(points.iter().copied()).size()[0];
+    if span > 180.0 && Bounds::around(points.iter().map(|&point| domain.unwrapped(point))).size()[0] < span / 2.0 {
+        points.iter_mut().for_each(|point| *point = domain.unwrapped(*point));
+    }
 }
 
 /// In order, without those that differ from another only by rounding.

@@ -82,8 +82,8 @@ pub(crate) fn read_points(request: &Request, domain: &Domain) -> Result<Points> 
     let coordinates =
         if names.is_empty() { None } else { Coordinates::find(table, request, names.len(), &domain.crs)? };
     let id = if domain.as_graph().is_some() { id_column(table, request)? } else { None };
-    if coordinates.is_none() && id.is_none() {
-        return Err(if domain.as_graph().is_some() { no_id(table) } else { Coordinates::absent(table, names) });
+    if coordinates.is_none() && domain.as_graph().is_none() {
+        return Err(Coordinates::absent(table, names));
     }
     let taken: Vec<_> = coordinates.iter().flat_map(|found| found.columns.clone()).chain(label).chain(id).collect();
     let mut values = Values::read(&selected, request, &taken)?;
@@ -104,7 +104,11 @@ pub(crate) fn read_points(request: &Request, domain: &Domain) -> Result<Points> 
             places
         }
         (None, Some(coordinates)) => locate(&selected, coordinates, domain, summary)?,
-        (None, None) => return Err(no_id(table)),
+        (None, None) => {
+            let nodes = by_row_number(&selected, domain).ok_or_else(|| no_id(table))?;
+            summary.say("joined to the nodes by row number");
+            nodes.into_iter().map(|node| Some((domain.centres[node], node))).collect()
+        }
     };
     let inside = || places.iter().enumerate().filter_map(|(index, place)| place.map(|place| (index, place)));
     let prepared = values.prepared(&selected, request, inside().map(|(index, _)| index))?;
@@ -207,4 +211,14 @@ fn disagreement(
         ))
         .hint("to place them by their coordinates, name those with x = and y =; to confirm the join, add id =")
     })
+}
+
+/// The node of each selected row, if the table has one row for each node and the nodes' ids are row numbers.
+pub(super) fn by_row_number(selected: &Selected, domain: &Domain) -> Option<Vec<usize>> {
+    let (graph, count) = (domain.as_graph()?, domain.cell_count());
+    let nodes: Vec<_> = (0..count).map(|row| graph.node(&row.to_string())).collect::<Option<_>>()?;
+    if selected.table.row_count() == count {
+        return Some(selected.rows.iter().map(|&row| nodes[row]).collect());
+    }
+    (selected.rows.len() == count).then_some(nodes)
 }

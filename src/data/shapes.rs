@@ -39,7 +39,16 @@ impl Region {
             let bounds = polygon.bounds();
             // The cells of a row follow one another, and share their crossings.
             let (mut level, mut crossings) = (f64::NAN, Vec::new());
-            for (cell, &[x, y]) in domain.centres.iter().enumerate().filter(|(_, centre)| bounds.contains(**centre)) {
+            // Grids and meshes number their cells from south to north.
+            let below = |y: f64| domain.centres.partition_point(|centre| centre[1] < y);
+            let band = if domain.as_graph().is_some() {
+                0..domain.cell_count()
+            } else {
+                below(bounds.y[0])..below(bounds.y[1])
+            };
+            for (cell, [x, y]) in
+                band.map(|cell| (cell, domain.centres[cell])).filter(|&(_, centre)| bounds.contains(centre))
+            {
                 if y != level {
                     (level, crossings) = (y, polygon.crossings(y).collect());
                 }

@@ -1,4 +1,4 @@
-"""Write files shaped like the inputs of models/sulfate-2011.ou, holding the simulated data of models/sulfate.ou.
+"""Write files shaped like the inputs of models/sulfate-2011.ou, with the simulated sulfate of models/sulfate.ou.
 
 Usage: make_look_alikes.py MODELS/data OUT [METRES], where METRES is the size of the population's pixels.
 """
@@ -6,6 +6,7 @@ Usage: make_look_alikes.py MODELS/data OUT [METRES], where METRES is the size of
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 LAMBERT = {
     "grid_mapping_name": "lambert_conformal_conic",
     "standard_parallel": [50.0, 50.0],
@@ -45,8 +46,8 @@ def write_sulfate(data: Path, out: Path) -> None:
         sulfate[:] = simulated(data / "sulfate.csv", "so4", lon[None, :], lat[:, None])
 
 
-def write_wind(data: Path, out: Path, part: str) -> None:
-    """Months from 1979 to 2020. Those of 2011 have the simulated wind as their mean, and the next a gale."""
+def write_wind(out: Path, part: str) -> None:
+    """Months from 1979 to 2020. The mean of 2011 is linear in place, and the months beside it have a gale."""
     x, y = 32463.0 * np.arange(349), 32463.0 * np.arange(277)
     cone = pyproj.CRS.from_cf({**LAMBERT, "earth_radius": 6371200.0})
     lon, lat = pyproj.Transformer.from_crs(cone, cone.geodetic_crs, always_xy=True).transform(*np.meshgrid(x, y))
@@ -64,7 +65,7 @@ def write_wind(data: Path, out: Path, part: str) -> None:
         wind.setncatts({"units": "m/s", "grid_mapping": "Lambert_Conformal", "coordinates": "lat lon"})
         first = 12 * (2011 - 1979)
         seasons = np.array([30, *np.linspace(-1, 1, 12), 30])[:, None, None]
-        wind[first - 1 : first + 13] = simulated(data / "wind.csv", part, lon, lat) + seasons
+        wind[first - 1 : first + 13] = {"u": (lon + 90) / 10, "v": (lat - 36) / 5}[part] + seasons
 
 
 def write_people(out: Path, metres: int) -> None:
@@ -82,8 +83,8 @@ def main() -> None:
     data, out = Path(sys.argv[1]), Path(sys.argv[2])
     out.mkdir(parents=True, exist_ok=True)
     write_sulfate(data, out)
-    write_wind(data, out, "u")
-    write_wind(data, out, "v")
+    write_wind(out, "u")
+    write_wind(out, "v")
     write_people(out, int(sys.argv[3]) if len(sys.argv) > 3 else 1000)
     shutil.copy(data / "plants.csv", out)
 

@@ -110,8 +110,11 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
     python(&sandbox, &[&repository("tests/formats/make_look_alikes.py"), &repository("models/data"), "2011"]);
     let model = fs::read_to_string(repository("models/sulfate-2011.ou")).unwrap();
     sandbox.write("m.ou", model.replace("\"sulfate.ou\"", &format!("{reference:?}")));
-    for (name, share) in [("sulfate", 1e-6), ("u", 0.05), ("v", 0.05)] {
-        assert_agree(&data(&sandbox, "m.ou", name), &data(&sandbox, &reference, name), share, name);
+    let sulfate = data(&sandbox, &reference, "sulfate");
+    let wind = |part: fn(&[f64]) -> f64| sulfate.iter().map(|row| vec![row[0], row[1], part(row)]).collect();
+    let (u, v) = (wind(|row| (row[0] + 90.0) / 10.0), wind(|row| (row[1] - 36.0) / 5.0));
+    for (name, expected) in [("sulfate", &sulfate), ("u", &u), ("v", &v)] {
+        assert_agree(&data(&sandbox, "m.ou", name), expected, 1e-4, name);
     }
     let shown = python(&sandbox, &["-c", PEAK_BYTES, env!("CARGO_BIN_EXE_oumodel"), "check", "m.ou"]);
     assert_contains(&shown, "9300 x 4550");

@@ -38,6 +38,21 @@ struct Regridder<'a> {
     sums: Vec<[f64; 2]>,
 }
 
+/// A cell among the pixels.
+enum Shape {
+    Centre([f64; 2]),
+    Footprint(Vec<[f64; 2]>),
+}
+
+impl Shape {
+    fn points(&self) -> &[[f64; 2]] {
+        match self {
+            Self::Centre(centre) => std::slice::from_ref(centre),
+            Self::Footprint(corners) => corners,
+        }
+    }
+}
+
 /// Some rows of the window.
 struct Strip<'a> {
     rows: Range<i64>,
@@ -112,7 +127,7 @@ impl Regridder<'_> {
         let mut whole: Option<Window> = None;
         let mut rows_of_cell = vec![0..0; self.sums.len()];
         for (cell, rows) in rows_of_cell.iter_mut().enumerate() {
-            let Some(window) = self.shape(cell).and_then(|shape| self.window(&shape)) else { continue };
+            let Some(window) = self.shape(cell).and_then(|shape| self.window(shape.points())) else { continue };
             *rows = window[1].clone();
             let known = whole.unwrap_or_else(|| window.clone());
             whole = Some(
@@ -171,16 +186,15 @@ impl Regridder<'_> {
         Ok(values)
     }
 
-    /// A cell's footprint if it is averaged over, and else its centre alone.
-    fn shape(&self, cell: usize) -> Option<Vec<[f64; 2]>> {
+    fn shape(&self, cell: usize) -> Option<Shape> {
         if let Method::Average(pieces) = self.method {
-            return self.projector.footprint(cell, pieces);
+            return self.projector.footprint(cell, pieces).map(Shape::Footprint);
         }
         let centre = self.projector.centre(cell)?;
         let is_inside = |axis: usize| {
             (self.limits(axis).start as f64 - 1e-6..=self.limits(axis).end as f64 + 1e-6).contains(&centre[axis])
         };
-        (is_inside(0) && is_inside(1)).then(|| vec![centre])
+        (is_inside(0) && is_inside(1)).then_some(Shape::Centre(centre))
     }
 
     fn limits(&self, axis: usize) -> Range<i64> {
@@ -206,13 +220,19 @@ impl Regridder<'_> {
     /// Adds what a strip holds of one cell.
     fn gather(&mut self, cell: usize, strip: &Strip) -> Result<()> {
         let Some(shape) = self.shape(cell) else { return Ok(()) };
-        let Some([columns, rows]) = self.window(&shape) else { return Ok(()) };
+        let Some([columns, rows]) = self.window(shape.points()) else { return Ok(()) };
         let (columns, rows) = (overlap(&columns, &strip.columns), overlap(&rows, &strip.rows));
-        let Method::Average(_) = self.method else { return self.interpolate(cell, shape[0], [columns, rows], strip) };
-        let least = LEAST_OVERLAP * area(&shape).min(1.0);
+        match shape {
+            Shape::Centre(centre) => self.interpolate(cell, centre, [columns, rows], strip),
+            Shape::Footprint(footprint) => self.average(cell, &footprint, [columns, rows], strip),
+        }
+    }
+
+    fn average(&mut self, cell: usize, footprint: &[[f64; 2]], [columns, rows]: Window, strip: &Strip) -> Result<()> {
+        let least = LEAST_OVERLAP * area(footprint).min(1.0);
         let mut shares = vec![0.0; columns.clone().count()];
         for row in rows {
-            coverage(&shape, row as f64, columns.start as f64, &mut shares);
+            coverage(footprint, row as f64, columns.start as f64, &mut shares);
             let row_weight = self.placement.weight(1, row as usize, self.on_sphere);
             for (column, &share) in columns.clone().zip(&shares).filter(|&(_, &share)| share >= least) {
                 let weight = share * row_weight * strip.column_weights[(column - strip.columns.start) as usize];

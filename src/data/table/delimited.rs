@@ -31,10 +31,34 @@ pub(super) fn read(text: &str, file: &str) -> Result<Table> {
     };
     let mut records = Records::new(text, separator, file);
     let mut builder = Builder::new(file, &records.opening()?)?;
-    while let Some(line) = records.advance()? {
-        builder.take(line, records.cells())?;
+    let position = records.reader.position();
+    match text.get(position.byte() as usize..).filter(|rest| !rest.contains('"')) {
+        Some(rest) => take_unquoted(rest, position.line() as usize, separator, &mut builder)?,
+        None => {
+            while let Some(line) = records.advance()? {
+                builder.take(line, records.cells())?;
+            }
+        }
     }
     Ok(Table { semicolons: separator == b';', ..builder.finish()? })
+}
+
+/// Large tables seldom have quotes, and without them the cells can be taken straight from the text.
+fn take_unquoted(text: &str, first_line: usize, separator: u8, builder: &mut Builder) -> Result<()> {
+    let (mut cells, mut start, mut line) = (Vec::new(), 0, first_line);
+    for (end, byte) in text.bytes().enumerate() {
+        if byte == separator || byte == b'\n' {
+            cells.push(trimmed(&text[start..end]));
+            start = end + 1;
+        }
+        if byte == b'\n' {
+            builder.take(line, cells.iter().copied())?;
+            cells.clear();
+            line += 1;
+        }
+    }
+    cells.push(trimmed(&text[start..]));
+    builder.take(line, cells.iter().copied())
 }
 
 /// The separator that cuts the most rows into equally many cells. Commas lose a tie, being common inside cells.

@@ -1,12 +1,15 @@
 //! Finds the table among the rows of a file: below any title, above any footnote, without blank rows.
 
 use super::{Table, loose, numbers};
-use crate::data::columns::is_key_name;
+use crate::data::columns::{LONGITUDE, X, is_key_name};
 use crate::data::summary::{counted, excerpt};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// How many rows that are not blank are searched for the header.
 pub(super) const OPENING_ROWS: usize = 200;
+
+/// How many columns without a heading, such as notes in the margin, may follow the table.
+const SPARE_COLUMNS: usize = 32;
 
 pub(super) struct Row {
     pub line: usize,
@@ -50,11 +53,19 @@ fn header_position(opening: &[Row]) -> Option<usize> {
         .or_else(|| first(&|row| is_wide(row) && !row.is_comment()))
 }
 
+/// Words where the next row has numbers, in a table of places.
+fn is_units_row(header: &[String], row: &Row, next: &Row) -> bool {
+    let has_places =
+        header.iter().any(|heading| [LONGITUDE, X].iter().any(|names| names.contains(&loose(heading).as_str())));
+    let is_unit = |(cell, below): (&String, &String)| !numbers::is_missing(cell) && numbers::looks_numeric(below);
+    has_places && !row.has_number() && !row.is_comment() && row.cells.iter().zip(&next.cells).any(is_unit)
+}
+
 impl Builder {
     /// Finds the header among the first rows, and takes those that follow it.
     pub fn new(file: &str, opening: &[Row]) -> Result<Self> {
         let position = header_position(opening).ok_or_else(|| Diagnostic::input(format!("`{file}` holds no table")))?;
-        let (header, body) = (&opening[position], &opening[position + 1..]);
+        let (header, mut body) = (&opening[position], &opening[position + 1..]);
         if header.cells.iter().all(|cell| cell.is_empty() || numbers::looks_numeric(cell)) {
             return Err(Diagnostic::input(format!("`{file}` has no header: row {} holds only numbers", header.line))
                 .hint("add a first row that names the columns, such as x,y,value"));
@@ -71,7 +82,16 @@ impl Builder {
             names.insert(0, String::new());
         }
         let needed = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        names.truncate(needed + SPARE_COLUMNS);
         let mut builder = Self { table: Table::new(file, names), needed, lone: Vec::new() };
+        if let [first, second, ..] = body
+            && is_units_row(&builder.table.header, first, second)
+        {
+            let note =
+                format!("`{file}`: row {} has no numbers, so it is taken for a row of units and left out", first.line);
+            builder.table.notes.push(Diagnostic::note(note));
+            body = &body[1..];
+        }
         for row in body {
             builder.take(row.line, row.cells.iter().map(String::as_str))?;
         }

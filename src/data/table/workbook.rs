@@ -9,6 +9,7 @@ use super::layout::{Builder, OPENING_ROWS, Row};
 use super::{Table, loose};
 use crate::data::columns::is_key_name;
 use crate::data::foreign::contained;
+use crate::data::text::MOST_BYTES;
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
 
 const OLD_EXCEL: &[u8] = b"\xd0\xcf\x11\xe0";
@@ -23,6 +24,12 @@ pub(super) fn is_workbook(bytes: &[u8]) -> bool {
 
 pub(super) fn read(bytes: Vec<u8>, file: &str, sheet: Option<&str>) -> Result<Table> {
     contained(file, "workbook", || {
+        let unpacked = zip::ZipArchive::new(Cursor::new(&bytes)).ok().and_then(|archive| archive.decompressed_size());
+        if unpacked.is_some_and(|size| size > u128::from(MOST_BYTES)) {
+            return Err(
+                Diagnostic::input(format!("`{file}` unpacks to more than the limit of 1 GiB")).hint("save it as CSV")
+            );
+        }
         let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(|error| {
             Diagnostic::input(format!("`{file}` is not an .xlsx workbook: {error}"))
                 .hint("unpack a .zip first, and save an .xls, an .ods or a locked workbook as .xlsx or CSV")

@@ -46,6 +46,7 @@ fn neighbour_files_number_their_nodes_like_rows() {
     let tracts = read(NEIGHBOURS).unwrap();
     assert_eq!((tracts.cell_count(), tracts.faces.len()), (4, 2));
     assert_eq!(read_field(&folder.save("f.csv", "cases\n5\n6\n7\n8\n"), &tracts).unwrap().values, [5.0, 6.0, 7.0, 8.0]);
+    assert_eq!(read_points(&folder.save("f.csv", "cases\n5\n6\n7\n8\n"), &tracts).unwrap().points[2].cell, 2);
     assert_refused(read_field(&folder.save("f.csv", "cases\n5\n6\n7\n"), &tracts), "no column `id`");
     assert_refused(read(&NEIGHBOURS.replace("0 2", "0")), "line 4");
     assert_refused(read(&NEIGHBOURS.replace("0 4", "0 5")), "promises 5 nodes");

@@ -105,3 +105,10 @@ fn an_ascii_grid_runs_from_the_north() {
     assert_refused(read("1 2 3"), "holds 3 values");
     assert_refused(read("1 2 x 4"), "row 2 and column 1");
 }
+
+#[test]
+fn a_region_cut_in_two_by_the_files_longitudes_is_whole() {
+    let domain = grid(Crs::LonLat, [-1.4, 1.4], [0.0, 1.0], [4, 1]);
+    let table = "lon,lat,v\n0.35,0.5,3\n1.05,0.5,4\n358.95,0.5,1\n359.65,0.5,2";
+    assert_eq!(read_field(&Folder::new().save("f.csv", table), &domain).unwrap().values, [1.0, 2.0, 3.0, 4.0]);
+}

@@ -85,6 +85,7 @@ pub(super) fn forms() -> Vec<(&'static str, Vec<u8>)> {
         ("a padded title", format!("Plants,,,\n,,,\n{CLEAN}")),
         ("comments", format!("# name, lon, lat, tons\n{}", CLEAN.replace("Elm", "# checked\nElm"))),
         ("a commented header", format!("# {CLEAN}")),
+        ("a row of units", CLEAN.replace("tons", "tons\n,degrees_east,degrees_north,t")),
         ("a footnote", format!("{CLEAN}\nSource: a survey\n")),
         ("unnamed row numbers", each_line(|index, line| number(index, ",") + line)),
         ("named row numbers", each_line(|index, line| number(index, "X,") + line)),
@@ -132,6 +133,9 @@ fn faults_name_the_file_the_row_and_the_column() {
         plants(CLEAN.replace("Elm", "\n\nElm").replace(",20", ",2O")),
         "plants.csv`, row 5, column `tons`: `2O`",
     );
+    let long = format!("{CLEAN}{}\nAsh,-99,31,x", "Fir,-99,31,1\n".repeat(300));
+    assert_refused(plants(&long), "row 306, column `tons`");
+    assert_refused(plants(long.replace("Ash", "\"Ash\"")), "row 306, column `tons`");
     assert_refused(plants(CLEAN.replace("31.5", "")), "row 3, column `lat`: the number is missing");
     assert_refused(plants(CLEAN.replace(",20", ",inf")), "not a finite number");
     assert_refused(plants(CLEAN.replace("Elm", "Elm, Inc.")), "row 3: the row has 5 cells");

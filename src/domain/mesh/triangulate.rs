@@ -77,6 +77,9 @@ fn border(polygons: &[Polygon]) -> Result<Vec<[Point; 2]>> {
     let mut cdt = Cdt::new();
     for [from, to] in polygons.iter().flat_map(Polygon::sides) {
         constrain(&mut cdt, from, to)?;
+        if cdt.num_vertices() > MOST_VERTICES {
+            return Err(unmeshable());
+        }
     }
     let bounds: Vec<_> = polygons.iter().map(Polygon::bounds).collect();
     let mut inside = vec![None; cdt.num_all_faces()];
