@@ -35,17 +35,31 @@ def layout(crs: pyproj.CRS, turn: float = 0) -> tuple[Affine, Array, Array]:
     """A grid of about 6 km around the field's middle, and its pixels' longitudes and latitudes."""
     to_grid = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
     step = 0.06 if crs.is_geographic else 6000 / crs.axis_info[0].unit_conversion_factor
-    transform = Affine.translation(*to_grid.transform(-90, 40)) * Affine.rotation(turn) * Affine.scale(step, -step)
+    transform = (
+        Affine.translation(*to_grid.transform(-90, 40))
+        * Affine.rotation(turn)
+        * Affine.scale(step, -step)
+    )
     transform *= Affine.translation(-SIZE / 2, -SIZE / 2)
     x, y = transform * np.meshgrid(np.arange(SIZE) + 0.5, np.arange(SIZE) + 0.5)
     lon, lat = to_grid.transform(x, y, direction="INVERSE")
     return transform, lon, lat
 
 
-def write_with_gdal(name: str, crs: pyproj.CRS, turn: float = 0, point: bool = False, **options: Any) -> None:
+def write_with_gdal(
+    name: str, crs: pyproj.CRS, turn: float = 0, point: bool = False, **options: Any
+) -> None:
     transform, lon, lat = layout(crs, turn)
     with rasterio.open(
-        name, "w", width=SIZE, height=SIZE, count=1, dtype="float32", crs=crs, transform=transform, **options
+        name,
+        "w",
+        width=SIZE,
+        height=SIZE,
+        count=1,
+        dtype="float32",
+        crs=crs,
+        transform=transform,
+        **options,
     ) as file:
         file.write(lon + 2 * lat, 1)
         if point:
@@ -56,40 +70,84 @@ def write_with_gdal(name: str, crs: pyproj.CRS, turn: float = 0, point: bool = F
 def write_packed_bands() -> None:
     transform, lon, lat = layout(pyproj.CRS(4326))
     with rasterio.open(
-        "bands.tif", "w", width=SIZE, height=SIZE, count=2, dtype="int16", crs="EPSG:4326", transform=transform
+        "bands.tif",
+        "w",
+        width=SIZE,
+        height=SIZE,
+        count=2,
+        dtype="int16",
+        crs="EPSG:4326",
+        transform=transform,
     ) as file:
         packed = np.round((lon + 2 * lat + 10) * 1000)
         packed[:, ::8] = 30000
         file.write(np.stack([lon * 0, packed]))
         file.write_mask(np.ones_like(lon, dtype=bool) & (packed < 30000))
-        file.scales, file.offsets, file.descriptions = (1, 0.001), (0, -10), ("other", "field")
+        file.scales, file.offsets, file.descriptions = (
+            (1, 0.001),
+            (0, -10),
+            ("other", "field"),
+        )
     print('field("bands.tif", value = "field")')
 
 
 def write_mapped(name: str, crs: pyproj.CRS, in_kilometres: bool) -> None:
     """With CF's attributes alone, or in kilometres with well-known text alone."""
     transform, lon, lat = layout(crs)
-    mapping = {key: value for key, value in crs.to_cf().items() if (key == "crs_wkt") == in_kilometres}
-    if not mapping or (not in_kilometres and ("Pseudo" in crs.name or crs.axis_info[0].unit_name != "metre")):
+    mapping = {
+        key: value
+        for key, value in crs.to_cf().items()
+        if (key == "crs_wkt") == in_kilometres
+    }
+    if not mapping or (
+        not in_kilometres
+        and ("Pseudo" in crs.name or crs.axis_info[0].unit_name != "metre")
+    ):
         return
-    scale, units = (crs.axis_info[0].unit_conversion_factor / 1000, "km") if in_kilometres else (1, "m")
+    scale, units = (
+        (crs.axis_info[0].unit_conversion_factor / 1000, "km")
+        if in_kilometres
+        else (1, "m")
+    )
     x, y = transform * (np.arange(SIZE) + 0.5, np.arange(SIZE) + 0.5)
-    coordinates = {"x": ("x", x * scale, {"units": units}), "y": ("y", y * scale, {"units": units})}
-    variables = {"v": (("y", "x"), lon + 2 * lat, {"grid_mapping": "crs"}), "crs": ((), 0, mapping)}
+    coordinates = {
+        "x": ("x", x * scale, {"units": units}),
+        "y": ("y", y * scale, {"units": units}),
+    }
+    variables = {
+        "v": (("y", "x"), lon + 2 * lat, {"grid_mapping": "crs"}),
+        "crs": ((), 0, mapping),
+    }
     xr.Dataset(variables, coordinates).to_netcdf(name)
     print(f'field("{name}")')
 
 
 def write_arrays() -> None:
     _, lon, lat = layout(pyproj.CRS(4326))
-    plain = xr.DataArray(lon + 2 * lat, {"latitude": lat[:, 0], "longitude": lon[0] + 360}, name="v")
+    plain = xr.DataArray(
+        lon + 2 * lat, {"latitude": lat[:, 0], "longitude": lon[0] + 360}, name="v"
+    )
     days = xr.date_range("2010-12-30", periods=4, calendar="360_day", use_cftime=True)
-    series = plain + xr.DataArray([50, -1, 0, 1], {"t": days}) + xr.DataArray([0, 9], {"run": ["base", "high"]})
+    series = (
+        plain
+        + xr.DataArray([50, -1, 0, 1], {"t": days})
+        + xr.DataArray([0, 9], {"run": ["base", "high"]})
+    )
     selection = 'where time = "2011-01", run = "base"'
     forms: dict[str, dict[str, Any]] = {
-        "deflate": {"zlib": True, "shuffle": True, "fletcher32": True, "chunksizes": (20, 30, 3, 1)},
+        "deflate": {
+            "zlib": True,
+            "shuffle": True,
+            "fletcher32": True,
+            "chunksizes": (20, 30, 3, 1),
+        },
         "zstd": {"compression": "zstd"},
-        "packed": {"dtype": "uint16", "scale_factor": 0.002, "add_offset": -40, "_FillValue": 65535},
+        "packed": {
+            "dtype": "uint16",
+            "scale_factor": 0.002,
+            "add_offset": -40,
+            "_FillValue": 65535,
+        },
     }
     for form, encoding in forms.items():
         series.rename("v").to_netcdf(f"{form}.nc", encoding={"v": encoding})
@@ -101,9 +159,10 @@ def write_arrays() -> None:
     plain.to_netcdf("group.nc", group="inner")
     print('field("group.nc", value = "v")')
     _, lon, lat = layout(pyproj.CRS(5070), turn=40)
-    xr.Dataset({"v": (("j", "i"), lon + 2 * lat)}, {"lon": (("j", "i"), lon), "lat": (("j", "i"), lat)}).to_netcdf(
-        "curved.nc"
-    )
+    xr.Dataset(
+        {"v": (("j", "i"), lon + 2 * lat)},
+        {"lon": (("j", "i"), lon), "lat": (("j", "i"), lat)},
+    ).to_netcdf("curved.nc")
     print('field("curved.nc")')
 
 
@@ -111,7 +170,14 @@ def main() -> None:
     degrees = pyproj.CRS(4326)
     write_with_gdal("point.tif", degrees, point=True, compress="deflate", predictor=3)
     write_with_gdal(
-        "big.tif", degrees, bigtiff="yes", endianness="big", tiled=True, blockxsize=32, blockysize=16, compress="zstd"
+        "big.tif",
+        degrees,
+        bigtiff="yes",
+        endianness="big",
+        tiled=True,
+        blockxsize=32,
+        blockysize=16,
+        compress="zstd",
     )
     write_with_gdal("turned.tif", pyproj.CRS(5070), turn=25, compress="lzw")
     write_packed_bands()
