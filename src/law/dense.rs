@@ -7,6 +7,7 @@ use faer::{Mat, MatRef};
 use super::mean::Mean;
 use super::observed::{DenseCovariance, DiagonalCovariance};
 use super::plan::MOST_DENSE_UNKNOWNS;
+use super::reversible;
 use super::route::{
     Covariance, Normals, Outcome, Problem, Route, RouteSummary, Solution, StateLaw, overflow, seconds_for, singular,
 };
@@ -14,7 +15,7 @@ use super::sites::Sites;
 use super::timing::{Timing, typical_products};
 use crate::linalg::covariance_root;
 use crate::model::Law;
-use crate::process::{Process, Stack, System, add_multiple};
+use crate::process::{Piece, Process, Shape, Stack, System, add_multiple};
 
 /// The most observations, which matters only where many share a cell or see no noise.
 const MOST_SITES: usize = 4 * MOST_DENSE_UNKNOWNS;
@@ -44,7 +45,11 @@ impl Dense {
                 Law::Averaged { exact: false, .. } => "an inverse",
             };
             let (size, count) = (unknowns as f64, sites.len() as f64);
-            let operations = typical_products(law) * size * size * (size + 150.0) + count.powi(3) / 3.0;
+            let blown =
+                |piece: &Piece| piece.target == sites.random[0] && matches!(piece.shape, Shape::Advection { .. });
+            let symmetric = sites.random.len() == 1 && !process.pieces.iter().any(blown);
+            let products = typical_products(law).min(if symmetric { reversible::PRODUCTS } else { f64::INFINITY });
+            let operations = products * size * size * (size + 150.0) + count.powi(3) / 3.0;
             let detail = format!("{method} on {unknowns} unknowns");
             RouteSummary { name: "dense", detail, seconds: mean_seconds + seconds_for(operations) + 2e-5 }
         };
@@ -63,7 +68,9 @@ impl Route for Dense {
         let (of_state, covariance): (_, Box<dyn Covariance>) = if random.is_empty() {
             (Mat::new(), Box::new(DiagonalCovariance::new(process, errors)?))
         } else {
-            let of_state = timing.covariance(&system.dense_operator(random)?, &noise_covariance(system, random)?);
+            let (operator, noise) = (system.dense_operator(random)?, noise_covariance(system, random)?);
+            let of_state = reversible::covariance(timing, &operator, &noise, &process.dynamics.domain.volumes)
+                .unwrap_or_else(|| timing.covariance(&operator, &noise));
             if !of_state.is_all_finite() {
                 return Err(overflow(process));
             }

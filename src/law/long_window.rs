@@ -46,6 +46,10 @@ impl LongWindow {
 
 impl StateLaw for LongWindow {
     fn propagate(&self, sources: Stack, _: Stack) -> Outcome<Stack> {
+        if sources.columns() == 0 {
+            // With nothing to solve for, the factorisations alone show whether the species are stable.
+            self.system.log_determinant(&self.system.process.network.in_order().collect::<Vec<_>>())?;
+        }
         self.system.steady(sources)
     }
 

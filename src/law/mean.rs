@@ -14,7 +14,7 @@ use crate::model::Law;
 use crate::process::{Process, Stack, System};
 
 /// Up to this many unknowns, a dense exponential is quicker than an iteration.
-const FEW_UNKNOWNS: usize = 100;
+const FEW_UNKNOWNS: usize = 64;
 
 pub(super) struct Mean {
     process: Arc<Process>,

@@ -13,10 +13,13 @@ mod observed;
 mod plan;
 mod precision;
 mod recent;
+mod reversible;
 mod route;
 mod scale;
 mod separation;
 mod sites;
+#[cfg(test)]
+mod tests;
 mod timing;
 mod transient;
 

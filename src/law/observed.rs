@@ -7,6 +7,9 @@ use faer::{Mat, MatRef, Par, Side};
 use super::route::{Covariance, Normals, Outcome, singular};
 use crate::process::{Process, sum_of_logs};
 
+/// A pivot below this share of its variance may be no more than the rounding error of forming the covariance.
+pub(super) const LEAST_PIVOT_SHARE: f64 = 1e-12;
+
 pub(super) struct DenseCovariance {
     signal: Mat<f64>,
     factor: Llt<f64>,
@@ -19,7 +22,7 @@ impl DenseCovariance {
         errors.iter().enumerate().for_each(|(site, error)| total[(site, site)] += error);
         let factor = total.llt(Side::Lower).map_err(|_| singular(process))?;
         // A pivot this small is rounding error, and would give a confident wrong answer.
-        let rounding = 4.0 * f64::EPSILON * errors.len() as f64;
+        let rounding = LEAST_PIVOT_SHARE + 4.0 * f64::EPSILON * errors.len() as f64;
         if (0..errors.len()).any(|site| factor.L()[(site, site)].powi(2) <= rounding * total[(site, site)]) {
             return Err(singular(process));
         }

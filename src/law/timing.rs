@@ -48,8 +48,7 @@ impl Timing {
 /// The matrix products that a law's covariance typically takes.
 pub(super) fn typical_products(law: &Law) -> f64 {
     match law {
-        Law::Snapshot { .. } => 20.0,
-        Law::Stationary { .. } => 20.0,
+        Law::Snapshot { .. } | Law::Stationary { .. } => 20.0,
         Law::Averaged { exact: true, .. } => 45.0,
         Law::Averaged { exact: false, .. } => 3.0,
     }

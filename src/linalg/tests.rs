@@ -164,3 +164,22 @@ fn paths_stars_and_grids_have_little_fill() {
     let (pattern, places) = grid(116, 70, 1, 1, false);
     assert!(Symbolic::analyse(&pattern, Some(&places)).operations() < 1.4e7);
 }
+
+#[test]
+fn results_repeat_bit_for_bit_in_fresh_and_used_storage() {
+    let (pattern, places) = grid(40, 40, 3, 1, false);
+    let random = &mut Random::seed_from_u64(6);
+    let (values, others) = (dominant_values(&pattern, random), dominant_values(&pattern, random));
+    let [fresh, used] = [false, true].map(|used| {
+        let mut lu = Lu::new(Symbolic::analyse(&pattern, Some(&places)));
+        if used {
+            lu.factor(&others).unwrap();
+        }
+        lu.factor(&values).unwrap();
+        let mut x = vec![1.0; 1601];
+        let x = &mut x[usize::from(used)..][..1600];
+        lu.solve(x);
+        (lu.log_determinant(), x.to_vec())
+    });
+    assert_eq!(fresh, used);
+}

@@ -1,13 +1,12 @@
 //! Matrices over species and cells that the transform leaves with one small block for each mode.
 
+use std::cell::OnceCell;
 use std::ops::{Index, IndexMut};
 
 use faer::Mat;
 
+use crate::law::observed::LEAST_PIVOT_SHARE;
 use crate::linalg::{Kernel, Square, Waves};
-
-/// A pivot below this share of its diagonal entry is rounding error.
-const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// Indexed by row and column, which gives that entry of every mode's block.
 #[derive(Clone)]
@@ -65,7 +64,7 @@ impl Blocks {
             let mut rest = self[(row, column)].to_vec();
             (0..column).for_each(|inner| add_products(&mut rest, -1.0, &root[(row, inner)], &root[(column, inner)]));
             if row == column {
-                let pivot = |rest: f64, whole: f64| if rest > ROUNDING * whole { rest.sqrt() } else { 0.0 };
+                let pivot = |rest: f64, whole: f64| if rest > LEAST_PIVOT_SHARE * whole { rest.sqrt() } else { 0.0 };
                 combine(&mut rest, &self[(row, row)], pivot);
             } else {
                 combine(&mut rest, &root[(column, column)], |rest, pivot| if pivot > 0.0 { rest / pivot } else { 0.0 });
@@ -120,7 +119,7 @@ impl Blocks {
 
     /// The entries between unknowns, which run through the cells of one species after another.
     pub fn entries<'a>(&'a self, waves: &'a Waves) -> impl Fn(usize, usize) -> f64 + 'a {
-        let kernels: Vec<std::cell::OnceCell<Kernel>> = self.pairs().map(|_| std::cell::OnceCell::new()).collect();
+        let kernels: Vec<OnceCell<Kernel>> = self.pairs().map(|_| OnceCell::new()).collect();
         move |one, other| {
             let (row, column) = (one / self.modes, other / self.modes);
             let kernel = kernels[row * self.size + column].get_or_init(|| waves.kernel(&self[(row, column)]));

@@ -15,6 +15,7 @@ use crate::law::observed::as_column;
 use crate::law::route::{Covariance, Normals, Outcome, singular};
 use crate::law::sites::Sites;
 use crate::linalg::{Waves, log_product};
+use crate::model::Observation;
 use crate::process::Process;
 
 /// Which values of the observed species' fields, laid end to end, were seen.
@@ -35,7 +36,7 @@ struct Field {
 impl Coverage {
     /// `None` if a cell is seen twice, the error varies within a species, or there are too many holes.
     pub fn of(process: &Process, sites: &Sites) -> Option<Self> {
-        let (mut fields, mut seen, mut firsts) = (Vec::new(), Vec::new(), Vec::<&crate::model::Observation>::new());
+        let (mut fields, mut seen, mut firsts) = (Vec::new(), Vec::new(), Vec::<&Observation>::new());
         for observation in process.dynamics.observations.iter().filter(|observation| !observation.cells.is_empty()) {
             let field = firsts.iter().position(|first| first.species == observation.species).unwrap_or_else(|| {
                 let random = sites.random.iter().position(|&species| species == observation.species);

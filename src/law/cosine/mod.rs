@@ -18,6 +18,7 @@ use super::route::{Covariance, Normals, Outcome, Problem, Route, RouteSummary, S
 use super::sites::Sites;
 use super::timing::{Timing, typical_products};
 use crate::linalg::Waves;
+use crate::model::Law;
 use crate::process::{Process, Stack, System};
 use blocks::Blocks;
 use field::{Coverage, FieldCovariance};
@@ -57,7 +58,10 @@ impl Cosine {
 
         let (cells, random) = (process.cell_count() as f64, sites.random.len() as f64);
         let mean = if gives_mean { 4e-8 * cells * all_species.len() as f64 } else { Mean::seconds(process) };
-        let products = if random > 1.0 { 4.0 * typical_products(&process.dynamics.law) } else { 30.0 };
+        let law = &process.dynamics.law;
+        // A snapshot's mean takes an exponential of its own.
+        let passes = if matches!(law, Law::Snapshot { .. }) { 3.0 } else { 1.0 };
+        let products = passes * if random > 1.0 { 4.0 * typical_products(law) } else { 30.0 };
         let dense = coverage.as_ref().map_or(sites.len(), |coverage| coverage.holes.len()) as f64 * random.min(1.0);
         let correction = seconds_for(dense.powi(3) / 3.0) + 2e-8 * dense * dense + 3e-8 * cells * dense.min(1.0);
         let seconds = mean + 1e-9 * cells * products * random.powi(3) + correction + 2e-6;

@@ -1,0 +1,8 @@
+//! The laws against a dense reference, against their limits, and against physics.
+
+mod build;
+mod limits;
+mod physics;
+mod properties;
+mod random;
+mod reference;

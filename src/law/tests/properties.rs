@@ -1,0 +1,239 @@
+//! Every route that applies to a random model must agree with the dense reference.
+
+use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+use std::ops::Range;
+use std::sync::Arc;
+
+use faer::{Col, Mat, MatRef};
+
+use super::build::{averaged, coupling, decay, diffusion, model, noise, observation, rectangle, wind};
+use super::random::random_model;
+use super::reference::{Reference, inverse};
+use crate::diagnostic::Cause;
+use crate::law::route::{Normals, Problem};
+use crate::law::sites::error_variances;
+use crate::law::{ExactEvaluator, Fields, Gaussian, Likelihood, Separation, plan};
+use crate::model::{Dynamics, Expression, Law};
+use crate::process::System;
+
+/// Beyond this condition number of the observations' covariance, the reference has too few digits to judge by.
+const WORST_CONDITION: f64 = 1e6;
+const TOLERANCE: f64 = 1e-8;
+
+/// One route at one point.
+struct Trial<'a> {
+    label: String,
+    likelihood: &'a Likelihood,
+    gaussian: Gaussian<'a>,
+    reference: &'a Reference,
+}
+
+fn flat(fields: &Fields) -> Col<f64> {
+    fields.iter().flatten().copied().collect()
+}
+
+/// The matrix of a function that is linear in the normal numbers that it asks for.
+fn loadings(apply: impl Fn(Normals) -> Col<f64>) -> Mat<f64> {
+    let with_one_at = |wanted: usize| {
+        let mut asked = 0;
+        let column = apply(&mut || {
+            asked += 1;
+            f64::from(asked == wanted)
+        });
+        (column, asked)
+    };
+    let (zeros, count) = with_one_at(0);
+    let columns: Vec<_> = (1..=count).map(|wanted| with_one_at(wanted).0).collect();
+    Mat::from_fn(zeros.nrows(), count, |row, column| columns[column][row])
+}
+
+impl Trial<'_> {
+    #[track_caller]
+    fn assert_close(&self, what: &str, found: MatRef<f64>, expected: MatRef<f64>) {
+        self.assert_within(TOLERANCE, what, found, expected);
+    }
+
+    #[track_caller]
+    fn assert_within(&self, tolerance: f64, what: &str, found: MatRef<f64>, expected: MatRef<f64>) {
+        let (error, size) = ((found - expected).norm_l2(), expected.norm_l2());
+        assert!(error <= tolerance * (size + 1e-3), "{}: the {what} is off by {error:e} in {size:e}", self.label);
+    }
+
+    /// Leaves out the species that the route does not follow.
+    fn covered(&self, mut rows: Mat<f64>) -> Mat<f64> {
+        let cells = self.likelihood.process.cell_count();
+        (0..rows.nrows()).filter(|row| !self.gaussian.covers(row / cells)).for_each(|row| rows.row_mut(row).fill(0.0));
+        rows
+    }
+
+    fn check_mean(&self) {
+        let (reference, cells) = (self.reference, self.likelihood.process.cell_count());
+        self.assert_close("mean", flat(self.gaussian.mean()).as_mat(), reference.mean.as_mat());
+        let weights: Vec<f64> = (0..reference.mean.nrows()).map(|index| (index as f64).cos()).collect();
+        let weights: Fields = weights.chunks(cells).map(<[f64]>::to_vec).collect();
+        let gradient = self.gaussian.mean_gradient(weights.clone()).unwrap();
+        for (found, response) in [(gradient.sources, &reference.of_sources), (gradient.initial, &reference.of_initial)]
+        {
+            self.assert_close("gradient", flat(&found).as_mat(), (response.transpose() * flat(&weights)).as_mat());
+        }
+    }
+
+    fn check_conditionals(&self) {
+        let (reference, precision) = (self.reference, inverse(&self.reference.observed));
+        let pulls = &precision * &reference.residuals;
+        let expected = &reference.mean + &reference.covariance * reference.reader.transpose() * &pulls;
+        let [found, expected] = [flat(&self.gaussian.conditional_mean().unwrap()), expected]
+            .map(|mean| self.covered(mean.as_mat().to_owned()));
+        self.assert_close("conditional mean", found.as_ref(), expected.as_ref());
+
+        let density =
+            |site: usize| 0.5 * ((precision[(site, site)] / TAU).ln() - pulls[site].powi(2) / precision[(site, site)]);
+        let found: Col<f64> = self.gaussian.leave_one_out().unwrap().into_iter().collect();
+        // Sparse routes find these by giving exact observations an error with 1e-7 of their variance.
+        let tolerance = if self.likelihood.route().name == "sparse" { 1e-6 } else { TOLERANCE };
+        self.assert_within(
+            tolerance,
+            "leave-one-out density",
+            found.as_mat(),
+            Col::from_fn(pulls.nrows(), density).as_mat(),
+        );
+    }
+
+    fn check_draws(&self) {
+        let (process, solution) = (&self.likelihood.process, &self.gaussian.solution);
+        let root = self.covered(loadings(|normals| {
+            let mut fields = solution.state.draw(normals).unwrap().into_fields();
+            for (species, field) in fields.iter_mut().enumerate() {
+                process.held(species).iter().for_each(|&cell| field[cell as usize] = 0.0);
+            }
+            flat(&fields)
+        }));
+        let expected = self.covered(self.covered(self.reference.covariance.clone()).transpose().to_owned());
+        self.assert_close("covariance of draws", (&root * root.transpose()).as_ref(), expected.as_ref());
+
+        let count = self.reference.residuals.nrows();
+        let of_data = self.reference.observed.llt(faer::Side::Lower).unwrap();
+        let root = loadings(|normals| {
+            let residual = of_data.L() * Mat::from_fn(count, 1, |_, _| normals());
+            solution.covariance.whiten(residual.col_as_slice(0), normals).into_iter().collect()
+        });
+        self.assert_close(
+            "whitened covariance",
+            (&root * root.transpose()).as_ref(),
+            Mat::identity(count, count).as_ref(),
+        );
+    }
+}
+
+/// The model once with each of its routes, leaving out those that pass this point on.
+fn single_routes(whole: &Likelihood, point: &[f64]) -> Vec<Likelihood> {
+    let routes = plan::routes(&Problem { process: &whole.process, sites: &whole.sites }).unwrap();
+    let system = Arc::new(System::new(whole.process.clone(), point));
+    let errors = error_variances(&whole.dynamics().observations, point).unwrap();
+    let taking = routes.into_iter().filter(|route| !matches!(route.solve(&system, &errors), Ok(None)));
+    taking.map(|route| Likelihood { routes: Arc::new(vec![route]), ..whole.clone() }).collect()
+}
+
+fn law_name(dynamics: &Dynamics) -> &'static str {
+    match dynamics.law {
+        Law::Snapshot { .. } => "snapshot",
+        Law::Stationary { exact: true } => "stationary",
+        Law::Stationary { exact: false } => "stand-in",
+        Law::Averaged { exact: true, .. } => "exact average",
+        Law::Averaged { exact: false, .. } => "long window",
+    }
+}
+
+/// Checks one model, and returns what became of it on each route.
+fn check(seed: u64) -> Vec<String> {
+    let (dynamics, point) = random_model(seed);
+    let (reference, law) = (Reference::new(&dynamics, &point), law_name(&dynamics));
+    let condition = reference.as_ref().map_or(1.0, |reference| {
+        let spectrum = reference.observed_spectrum();
+        spectrum[spectrum.len() - 1].max(1e-6) / spectrum[0].max(0.0)
+    });
+    let whole = match Likelihood::plan(Arc::new(dynamics)) {
+        Ok(whole) => whole,
+        Err(refusal) => {
+            let founded = law == "stand-in" || reference.is_err() || condition > 1e12;
+            assert!(founded, "seed {seed} has a density, but was refused: {refusal:?}");
+            return vec!["refused".into()];
+        }
+    };
+    let routes = single_routes(&whole, &point);
+    assert!(!routes.is_empty(), "seed {seed}: no route takes the point");
+    let check_route = |likelihood: &Likelihood| {
+        let (route, separation) = (likelihood.route(), Separation::new(likelihood));
+        let label = format!("seed {seed}, {law}, {}", route.detail);
+        let values = [likelihood.log_likelihood(&point), ExactEvaluator::new(&separation).log_likelihood(&point)];
+        let values = values.map(|value| value.map_err(|rejection| rejection.cause));
+        match &reference {
+            Err(cause) => {
+                // A model can be unstable and have a singular covariance too.
+                let fits =
+                    |value: &Result<f64, Cause>| value.is_err_and(|found| found == *cause || found == Cause::Numerical);
+                assert!(values.iter().all(fits), "{label}: {values:?} where {cause:?} is due");
+                format!("{cause:?}")
+            }
+            Ok(_) if condition > 1e15 => {
+                assert_eq!(values, [Err(Cause::Numerical); 2], "{label}");
+                "singular".into()
+            }
+            Ok(_) if condition > WORST_CONDITION => "ill-conditioned".into(),
+            Ok(reference) => {
+                let values =
+                    Col::from_fn(2, |index| values[index].unwrap_or_else(|cause| panic!("{label}: {cause:?}")));
+                let trial = Trial { label, likelihood, gaussian: likelihood.at(&point).unwrap(), reference };
+                trial.assert_close(
+                    "log-likelihood",
+                    values.as_mat(),
+                    Col::full(2, reference.log_likelihood()).as_mat(),
+                );
+                trial.check_mean();
+                trial.check_conditionals();
+                trial.check_draws();
+                format!("{law}: {}", route.name)
+            }
+        }
+    };
+    routes.iter().map(check_route).collect()
+}
+
+fn tally(seeds: Range<u64>) -> BTreeMap<String, usize> {
+    let mut counts = BTreeMap::new();
+    seeds.flat_map(check).for_each(|outcome| *counts.entry(outcome).or_default() += 1);
+    counts
+}
+
+#[test]
+fn every_route_agrees_with_the_dense_reference() {
+    let counts = tally(0..800);
+    let exact_laws = ["snapshot", "stationary", "exact average", "long window"];
+    let general = exact_laws.iter().flat_map(|law| [format!("{law}: dense"), format!("{law}: cosine transform")]);
+    let special =
+        ["stationary: sparse", "stand-in: sparse", "long window: sparse", "long window: low rank", "Unstable"];
+    for outcome in general.chain(special.map(String::from)) {
+        assert!(counts.get(&outcome).is_some_and(|&count| count >= 5), "too few cases of `{outcome}`: {counts:#?}");
+    }
+}
+
+#[test]
+fn a_model_without_sources_must_be_stable_too() {
+    let dynamics = model(rectangle([3.0, 2.0], 3, 2), vec![vec![wind(0.1, 0.0), decay(-1.0)]], averaged(1.0, false));
+    let separation = Separation::new(&Likelihood::plan(Arc::new(dynamics)).unwrap());
+    assert_eq!(ExactEvaluator::new(&separation).log_likelihood(&[]).unwrap_err().cause, Cause::Unstable);
+}
+
+#[test]
+fn one_noise_cannot_explain_two_species_seen_without_error() {
+    for transport in [diffusion(0.7), wind(0.9, 0.0)] {
+        let species = vec![vec![transport.clone(), noise(1.3)], vec![transport, decay(0.3)]];
+        let mut dynamics = model(rectangle([3.0, 2.0], 3, 2), species, averaged(1.0, false));
+        dynamics.couplings.push(coupling(0, 1, Expression::Constant(0.7)));
+        dynamics.observations.push(observation(0, (0..6).collect(), None));
+        for likelihood in single_routes(&Likelihood::plan(Arc::new(dynamics)).unwrap(), &[]) {
+            assert_eq!(likelihood.log_likelihood(&[]).unwrap_err().cause, Cause::Numerical);
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! Small random models that reach every domain, term, law and kind of observation.
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::build::{coupling, field, mesh, model, observation};
+use crate::domain::{Crs, Domain, Edge, GridSpec, Nodes};
+use crate::model::Expression::Constant;
+use crate::model::{Binary, Coupling, Dynamics, Expression, Law, Observation, TermKind, Unary, Velocity};
+
+/// A model and a point of its parameters.
+pub fn random_model(seed: u64) -> (Dynamics, Vec<f64>) {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let (uniform, absorbing) = (random.random_bool(0.35), random.random_bool(0.3));
+    let mut maker = Maker { random, point: Vec::new(), uniform, absorbing };
+    let dynamics = maker.dynamics();
+    (dynamics, maker.point)
+}
+
+struct Maker {
+    random: Xoshiro256PlusPlus,
+    point: Vec<f64>,
+    /// Whether the model is to suit the cosine transform, which chance alone would seldom give.
+    uniform: bool,
+    absorbing: bool,
+}
+
+impl Maker {
+    fn chance(&mut self, probability: f64) -> bool {
+        self.random.random_bool(probability)
+    }
+
+    fn between(&mut self, low: f64, high: f64) -> f64 {
+        self.random.random_range(low..high)
+    }
+
+    fn below(&mut self, count: usize) -> usize {
+        self.random.random_range(0..count)
+    }
+
+    /// A constant, a new parameter, or one that is already in use.
+    fn scalar(&mut self, low: f64, high: f64) -> Expression {
+        let (value, known) =
+            (self.between(low, high), self.point.iter().rposition(|value| (low..high).contains(value)));
+        match (self.below(5), known) {
+            (0, _) => Constant(value),
+            (1, Some(known)) => Expression::Parameter(known),
+            _ => {
+                self.point.push(value);
+                Expression::Parameter(self.point.len() - 1)
+            }
+        }
+    }
+
+    /// A field with values of about this range, which depends on a parameter in one of several ways.
+    fn varying(&mut self, count: usize, low: f64, high: f64) -> Expression {
+        let data = field((0..count).map(|_| self.between(low, high)));
+        let negate = |operand| Expression::unary(Unary::Negate, operand);
+        let times = |left, right| Expression::binary(Binary::Multiply, left, right);
+        match self.below(4) {
+            0 => times(self.scalar(0.7, 1.3), data),
+            1 => times(self.scalar(-1.3, -0.7), negate(data)),
+            2 => Expression::binary(Binary::Add, self.scalar(0.0, 0.3), data),
+            _ => Expression::binary(Binary::Max, self.scalar(low, low.midpoint(high)), data),
+        }
+    }
+
+    fn coefficient(&mut self, cells: usize, low: f64, high: f64) -> Expression {
+        if !self.uniform && self.chance(0.3) { self.varying(cells, low, high) } else { self.scalar(low, high) }
+    }
+
+    fn dynamics(&mut self) -> Dynamics {
+        let domain = match self.below(6) {
+            0 if !self.uniform => self.graph(),
+            1 if !self.uniform => {
+                mesh(&[[0.0, 0.0], [3.0, 0.3], [3.4, 2.5], [1.5, 3.0], [-0.2, 2.0]], self.between(1.3, 1.8))
+            }
+            _ => self.grid(),
+        };
+        let (cells, count) = (domain.cell_count(), [1, 1, 1, 2, 2, 2, 2, 3, 3, 5][self.below(10)]);
+        let law = match self.below(8) {
+            0 | 1 => Law::Snapshot { time: self.scalar(0.2, 1.5) },
+            2 | 3 => Law::Stationary { exact: count > 2 || self.chance(0.7) },
+            kind => Law::Averaged { window: self.scalar(0.3, 3.0), exact: kind == 4 },
+        };
+        let species = (0..count).map(|_| self.terms(&domain)).collect();
+        let mut dynamics = model(domain, species, law);
+        for (from, to) in (0..count).flat_map(|from| (0..count).map(move |to| (from, to))) {
+            if from != to && self.chance(if from + 1 == to { 0.85 } else { 0.2 }) {
+                dynamics.couplings.push(self.coupling(from, to, cells));
+            }
+        }
+        dynamics.observations = vec![self.observation(count - 1, cells)];
+        if self.chance(0.3) {
+            let species = self.below(count);
+            dynamics.observations.push(self.observation(species, cells));
+        }
+        dynamics.parameter_names = (0..self.point.len()).map(|index| format!("p{index}")).collect();
+        dynamics
+    }
+
+    fn grid(&mut self) -> Domain {
+        let (is_line, on_sphere) = (self.chance(0.2), self.chance(0.15));
+        let mut spec = GridSpec { nx: 1 + self.below(6), ny: 1 + self.below(5), ..GridSpec::default() };
+        let scale = if on_sphere { 0.01 } else { 1.0 };
+        spec.x = [0.0, scale * spec.nx as f64 * self.between(0.6, 1.6)];
+        if on_sphere || !is_line {
+            spec.y = Some([40.0, 40.0 + scale * spec.ny as f64 * self.between(0.6, 1.6)]);
+        }
+        spec.crs = if on_sphere { Crs::LonLat } else { Crs::default() };
+        spec.unit_cells = self.chance(0.2);
+        spec.periodic = [self.chance(0.2), spec.y.is_some() && !on_sphere && self.chance(0.2)];
+        let domain = Domain::grid(&spec).unwrap();
+        if self.uniform || self.chance(0.7) {
+            return domain;
+        }
+        domain.masked(&(0..domain.cell_count()).map(|cell| cell == 0 || self.chance(0.75)).collect::<Vec<_>>()).unwrap()
+    }
+
+    fn graph(&mut self) -> Domain {
+        let count = 2 + self.below(14);
+        let nodes = Nodes {
+            ids: (0..count).map(|id| id.to_string()).collect(),
+            volumes: (0..count).map(|_| self.between(0.3, 3.0)).collect(),
+            outflows: (0..count).map(|_| self.between(-2.0, 1.0).max(0.0)).collect(),
+            ..Nodes::default()
+        };
+        let mut edges = Vec::new();
+        for (from, to) in (0..count as u32).flat_map(|from| (0..from).map(move |to| (from, to))) {
+            if self.chance(0.25) {
+                edges.push(Edge { from, to, weight: self.between(0.1, 2.0), flow: self.between(-1.0, 1.0) });
+            }
+        }
+        Domain::graph(nodes, &edges)
+    }
+
+    fn terms(&mut self, domain: &Domain) -> Vec<TermKind> {
+        let (cells, mut terms) = (domain.cell_count(), Vec::new());
+        for probability in [0.85, 0.1] {
+            if self.chance(probability) {
+                let absorbing = self.absorbing != self.chance(0.1);
+                terms.push(TermKind::Diffusion { rate: self.coefficient(cells, 0.1, 1.5), absorbing });
+            }
+        }
+        if self.chance(if self.uniform { 0.1 } else { 0.6 }) {
+            terms.push(TermKind::Advection { velocity: self.velocity(domain), open: self.chance(0.7) });
+        }
+        if self.chance(0.93) {
+            let (low, high) = if self.chance(0.07) { (-0.8, -0.1) } else { (0.4, 2.5) };
+            terms.push(TermKind::Decay(self.coefficient(cells, low, high)));
+        }
+        for kind in [TermKind::Source, TermKind::Source, TermKind::Initial] {
+            if self.chance(0.5) {
+                terms.push(kind(if self.chance(0.8) { self.varying(cells, -1.0, 3.0) } else { self.scalar(0.5, 2.0) }));
+            }
+        }
+        for (probability, smooth) in [(0.6, false), (0.08, false), (0.2, true)] {
+            if self.chance(probability) && (!smooth || domain.dimension().is_some()) {
+                let range = smooth.then(|| self.scalar(1.0, 3.0));
+                terms.push(TermKind::Noise { variance: self.variance(cells), range });
+            }
+        }
+        terms
+    }
+
+    fn variance(&mut self, cells: usize) -> Expression {
+        if self.uniform || self.chance(0.93) {
+            return self.coefficient(cells, 0.3, 2.0);
+        }
+        field((0..cells).map(|_| f64::from(self.chance(0.8))))
+    }
+
+    fn velocity(&mut self, domain: &Domain) -> Velocity {
+        let (cells, speed) = (domain.cell_count(), self.scalar(-1.5, 1.5));
+        let mut component = || Expression::binary(Binary::Multiply, speed.clone(), self.coefficient(cells, -1.5, 1.5));
+        match domain.dimension() {
+            None => Velocity::Flow(speed.clone()),
+            Some(1) => Velocity::Components([component(), Constant(0.0)]),
+            Some(_) => Velocity::Components([component(), component()]),
+        }
+    }
+
+    fn coupling(&mut self, from: usize, to: usize, cells: usize) -> Coupling {
+        let rate = self.coefficient(cells, 0.3, 1.5);
+        let yield_factor = match self.below(6) {
+            0 => self.scalar(-5.0, -0.5),
+            1 | 2 => self.coefficient(cells, 0.3, 1.5),
+            _ => Constant(1.0),
+        };
+        Coupling { yield_factor, consume: self.chance(0.8), ..coupling(from, to, rate) }
+    }
+
+    fn observation(&mut self, species: usize, cells: usize) -> Observation {
+        let kind = self.below(5);
+        let seen: Vec<u32> = match kind {
+            0 | 1 => (0..cells as u32).collect(),
+            2 => (0..cells as u32).filter(|&cell| cell == 0 || self.chance(0.8)).collect(),
+            3 => (0..cells as u32).rev().filter(|&cell| cell == 0 || self.chance(0.3)).collect(),
+            _ => (0..=self.below(8)).map(|_| self.below(cells) as u32).collect(),
+        };
+        let count = seen.len();
+        let error_sd = match self.below(6) {
+            0 => Some(self.varying(count, 0.2, 1.0)),
+            choice => (kind == 4 || choice < 3).then(|| self.scalar(0.2, 1.0)),
+        };
+        let offset = if self.chance(0.4) { self.varying(count, -1.0, 1.0) } else { Constant(0.0) };
+        Observation { offset, ..observation(species, seen, error_sd) }
+    }
+}
