@@ -65,10 +65,10 @@ fn too_large(problem: &Problem) -> Diagnostic {
     }
     error = match dynamics.law {
         Law::Averaged { exact: false, .. } => error.hint(format!("or observe at most {MOST_SITES} places")),
-        _ => error.hint(
+        _ => error.hint(format!(
             "without wind, with uniform coefficients and closed edges on a full planar or `units = \"cells\"` grid, \
-             the cosine transform is exact at any size",
-        ),
+             the cosine transform is exact at any size, if at most {MOST_SITES} values are observed or missing",
+        )),
     };
     error.hint("or use fewer cells").at(&dynamics.observations[0].span)
 }

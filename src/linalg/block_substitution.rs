@@ -8,7 +8,7 @@ use faer::reborrow::ReborrowMut;
 use pulp::{Simd, WithSimd};
 
 use super::lanes::{Buffer, Lane, Lanes, WIDTH, ZERO, vectorised, with_count};
-use super::substitution::{Triangle, block_columns};
+use super::substitution::{Triangle, block_columns, solve};
 use super::symbolic::Front;
 
 /// Lanes in a group: four unknowns of this many fill the registers.
@@ -17,6 +17,11 @@ const GROUP: usize = 3;
 /// Solves with `forward` and then with the transpose of `backward`.
 pub(super) fn solve_many(forward: Triangle, backward: Triangle, mut x: MatMut<f64>) {
     assert_eq!(x.nrows(), forward.symbolic.order.len(), "the matrix belongs to another pattern");
+    if x.ncols() == 1
+        && let Some(column) = x.rb_mut().col_mut(0).try_as_col_major_mut()
+    {
+        return solve(Some(forward), backward, column.as_slice_mut());
+    }
     let mut buffer = Buffer::zeros(x.nrows() * GROUP.min(x.ncols().div_ceil(WIDTH)));
     for first in (0..x.ncols()).step_by(GROUP * WIDTH) {
         let count = (GROUP * WIDTH).min(x.ncols() - first);

@@ -6,7 +6,6 @@ use faer::MatMut;
 
 use super::block_substitution::solve_many;
 use super::multifrontal::{Factors, NotPositive};
-use super::substitution::solve;
 use super::symbolic::Symbolic;
 
 /// The factors of a matrix whose pivots are all positive, as those of a stable transport operator are.
@@ -40,19 +39,11 @@ impl Lu {
     }
 
     /// `x <- A^-1 x`
-    pub(crate) fn solve(&self, x: &mut [f64]) {
-        solve(Some(self.factors.lower()), self.factors.upper(), x);
-    }
-
-    /// `x <- A'^-1 x`
-    pub(crate) fn solve_transposed(&self, x: &mut [f64]) {
-        solve(Some(self.factors.upper()), self.factors.lower(), x);
-    }
-
     pub(crate) fn solve_many(&self, x: MatMut<f64>) {
         solve_many(self.factors.lower(), self.factors.upper(), x);
     }
 
+    /// `x <- A'^-1 x`
     pub(crate) fn solve_transposed_many(&self, x: MatMut<f64>) {
         solve_many(self.factors.upper(), self.factors.lower(), x);
     }

@@ -1,7 +1,7 @@
 //! The sparse factorisations against dense ones, on patterns of every kind.
 
 use faer::linalg::solvers::DenseSolveCore;
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
@@ -44,6 +44,10 @@ pub(super) fn assert_close(found: MatRef<f64>, expected: MatRef<f64>, tolerance:
     assert!(error <= tolerance * expected.norm_l2(), "off by {error:e} in {:e}", expected.norm_l2());
 }
 
+fn as_column(x: &mut [f64]) -> MatMut<'_, f64> {
+    faer::ColMut::from_slice_mut(x).as_mat_mut()
+}
+
 fn each_column(mut x: Mat<f64>, apply: impl Fn(&mut [f64])) -> Mat<f64> {
     (0..x.ncols()).for_each(|column| apply(x.col_as_slice_mut(column)));
     x
@@ -59,8 +63,8 @@ fn check_against_dense(pattern: &Pattern, places: Option<&[[f64; 2]]>, random: &
     let mut values = dominant_values(pattern, random);
     let matrix = dense(pattern, &values);
     let right = Mat::from_fn(size, random.random_range(1..30), |_, _| random.random_range(-1.0..1.0));
-    let assert_solves = |matrix: MatRef<f64>, one: &dyn Fn(&mut [f64]), many: &dyn Fn(faer::MatMut<f64>)| {
-        assert_close((matrix * each_column(right.clone(), one)).as_ref(), right.as_ref(), 1e-12);
+    let assert_solves = |matrix: MatRef<f64>, many: &dyn Fn(MatMut<f64>)| {
+        assert_close((matrix * each_column(right.clone(), |x| many(as_column(x)))).as_ref(), right.as_ref(), 1e-12);
         let mut x = right.clone();
         many(x.as_mut());
         assert_close((matrix * x).as_ref(), right.as_ref(), 1e-12);
@@ -70,16 +74,17 @@ fn check_against_dense(pattern: &Pattern, places: Option<&[[f64; 2]]>, random: &
     assert_eq!(lu.factor(&vec![f64::NAN; values.len()]).is_err(), size > 0);
     lu.factor(&values).unwrap();
     assert_log_determinant(lu.log_determinant(), &matrix);
-    assert_solves(matrix.as_ref(), &|x| lu.solve(x), &|x| lu.solve_many(x));
-    assert_solves(matrix.transpose(), &|x| lu.solve_transposed(x), &|x| lu.solve_transposed_many(x));
+    assert_solves(matrix.as_ref(), &|x| lu.solve_many(x));
+    assert_solves(matrix.transpose(), &|x| lu.solve_transposed_many(x));
 
     let matrix = Mat::from_fn(size, size, |i, j| matrix[(i.max(j), i.min(j))]);
     (0..size).for_each(|column| values[pattern.column(column).start..pattern.diagonal(column)].fill(f64::NAN));
     let mut cholesky = Cholesky::new(symbolic);
     cholesky.factor(&values).unwrap();
     assert_log_determinant(cholesky.log_determinant(), &matrix);
-    assert_solves(matrix.as_ref(), &|x| cholesky.solve(x), &|x| cholesky.solve_many(x));
+    assert_solves(matrix.as_ref(), &|x| cholesky.solve_many(x));
     let inverse = matrix.partial_piv_lu().inverse();
+    assert_close(each_column(Mat::identity(size, size), |x| cholesky.solve(x)).as_ref(), inverse.as_ref(), 1e-12);
     let root = each_column(Mat::identity(size, size), |x| cholesky.colour(x));
     assert_close((&root * root.transpose()).as_ref(), inverse.as_ref(), 1e-12);
     assert_close(each_column(root, |x| cholesky.whiten(x)).as_ref(), Mat::identity(size, size).as_ref(), 1e-12);
@@ -128,10 +133,13 @@ fn large_fronts_match_dense() {
 fn products_match_dense() {
     let (pattern, _) = grid(5, 4, 2, 1, false);
     let values = dominant_values(&pattern, &mut Random::seed_from_u64(4));
-    let product = each_column(Mat::identity(20, 20), |x| pattern.multiply(&values, &x.to_owned(), x));
+    let (identity, mut product, mut transposed) = (Mat::identity(20, 20), Mat::ones(20, 20), Mat::ones(20, 20));
+    for column in 0..20 {
+        pattern.multiply(&values, identity.col_as_slice(column), product.col_as_slice_mut(column));
+        pattern.multiply_transposed(&values, identity.col_as_slice(column), transposed.col_as_slice_mut(column));
+    }
     assert_eq!(product, dense(&pattern, &values));
-    let product = each_column(Mat::identity(20, 20), |x| pattern.multiply_transposed(&values, &x.to_owned(), x));
-    assert_eq!(product, dense(&pattern, &values).transpose());
+    assert_eq!(transposed, product.transpose());
 }
 
 #[test]
@@ -178,7 +186,7 @@ fn results_repeat_bit_for_bit_in_fresh_and_used_storage() {
         lu.factor(&values).unwrap();
         let mut x = vec![1.0; 1601];
         let x = &mut x[usize::from(used)..][..1600];
-        lu.solve(x);
+        lu.solve_many(as_column(x));
         (lu.log_determinant(), x.to_vec())
     });
     assert_eq!(fresh, used);
