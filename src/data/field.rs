@@ -34,6 +34,11 @@ pub(crate) fn read_field(request: &Request, domain: &Domain) -> Result<Field> {
         Some(format) => raster::regrid(Raster::open(format, request, domain)?, request, domain)?,
         None => from_table(Table::selected(text::read_bytes(&request.path)?, request)?, request, domain)?,
     };
+    if let Some(cell) = field.values.iter().position(|value| value.is_infinite()) {
+        let (file, place) = (request.file(), domain.describe_cell(cell));
+        return Err(Diagnostic::input(format!("the values of `{file}` at {place} are too large to average"))
+            .hint("if they stand for no data, declare that with `missing`"));
+    }
     if field.values.iter().all(|value| value.is_nan()) {
         let warning = format!("every value of `{}` on the domain is missing", request.file());
         field.summary.notes.push(Diagnostic::warning(warning));

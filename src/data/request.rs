@@ -75,8 +75,8 @@ impl Request {
 
 /// Equal but for the rounding of a number that was stored in single precision.
 pub(super) fn nearly_equal(stored: f64, wanted: f64) -> bool {
-    let is_exact = stored.fract() == 0.0 && stored.abs() < 1e15;
-    stored == wanted || (!is_exact && (stored - wanted).abs() <= 5e-7 * wanted.abs())
+    let is_whole = || stored.fract() == 0.0 && stored.abs() < 1e15;
+    stored == wanted || (wanted.is_finite() && (stored - wanted).abs() <= 5e-7 * wanted.abs() && !is_whole())
 }
 
 impl Selection {

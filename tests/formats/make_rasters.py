@@ -5,6 +5,7 @@ Prints a line for each: the arguments of its `data` declaration. The field is lo
 
 from typing import Any
 
+import netCDF4
 import numpy as np
 import pyproj
 import rasterio
@@ -89,6 +90,21 @@ def write_packed_bands() -> None:
             ("other", "field"),
         )
     print('field("bands.tif", value = "field")')
+
+
+def write_with_holes() -> None:
+    """The northern half is never written, so that the files hold no block for it."""
+    transform, lon, lat = layout(pyproj.CRS(4326))
+    half, south = SIZE // 2, (lon + 2 * lat)[SIZE // 2 :]
+    tiles = {"tiled": True, "blockxsize": 16, "blockysize": 16, "sparse_ok": True, "nodata": -9999}
+    with rasterio.open("sparse.tif", "w", "GTiff", SIZE, SIZE, 1, "EPSG:4326", transform, "float32", **tiles) as file:
+        file.write(south, 1, window=((half, SIZE), (0, SIZE)))
+    with netCDF4.Dataset("sparse.nc", "w") as file:
+        for name, values in (("lat", lat[:, 0]), ("lon", lon[0])):
+            file.createDimension(name, SIZE)
+            file.createVariable(name, "f8", (name,))[:] = values
+        file.createVariable("v", "f4", ("lat", "lon"), chunksizes=(16, 16))[half:] = south
+    print('field("sparse.tif")\nfield("sparse.nc")')
 
 
 def write_mapped(name: str, crs: pyproj.CRS, in_kilometres: bool) -> None:
@@ -181,6 +197,7 @@ def main() -> None:
     )
     write_with_gdal("turned.tif", pyproj.CRS(5070), turn=25, compress="lzw")
     write_packed_bands()
+    write_with_holes()
     write_arrays()
     for number, crs in enumerate(map(pyproj.CRS, PROJECTIONS)):
         write_with_gdal(f"{number}.tif", crs)

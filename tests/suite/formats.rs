@@ -92,8 +92,12 @@ fn one_field_reads_alike_from_every_raster_form() {
     for declaration in declarations.lines() {
         let domain = "domain grid(lon = -91 .. -89, lat = 39.2 .. 40.8, nx = 80, ny = 80)";
         let found = data(sandbox.write("m.ou", format!("{domain}\ndata it = {declaration}")), "m.ou", "it");
-        // One file has stripes masked, beside which interpolation leans to one side.
-        let (tolerance, missing) = if declaration.contains("bands") { (0.03, 880) } else { (1e-4, 0) };
+        // Beside missing pixels, interpolation leans to one side by up to half a pixel.
+        let (tolerance, missing) = match declaration {
+            _ if declaration.contains("bands") => (0.03, 880),
+            _ if declaration.contains("sparse") => (0.06, 3200),
+            _ => (1e-4, 0),
+        };
         assert_eq!(found.iter().filter(|row| row[2].is_nan()).count(), missing, "{declaration}");
         let worst = found.iter().map(|row| (row[2] - row[0] - 2.0 * row[1]).abs()).fold(0.0, f64::max);
         assert!(worst < tolerance, "{declaration} is off by {worst}");

@@ -13,6 +13,7 @@ use super::curved::Curved;
 use super::{Axis, Pixels, Placement, Raster};
 use crate::data::foreign::{contained, damaged};
 use crate::data::projection::{self, geokeys};
+use crate::data::request::nearly_equal;
 use crate::data::{Choice, Request, Summary};
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -33,7 +34,10 @@ struct Band {
     no_data: Option<f64>,
     scale: f64,
     offset: f64,
-    block_height: usize,
+    /// The width and height of a tile or a strip.
+    block: [usize; 2],
+    /// The blocks, by column and row, that a sparse file leaves out. They would read as zero.
+    absent: Vec<[usize; 2]>,
 }
 
 impl Band {
@@ -84,12 +88,20 @@ impl Pixels for Band {
     fn read(&mut self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<f64>> {
         contained(&self.file, KIND, || {
             let mut values = self.samples(0, self.band, &rows, &columns)?;
-            // The tag is text, often with fewer digits than the samples.
-            let is_no_data =
-                |value: f64, no_data: f64| value == no_data || crate::data::request::nearly_equal(value, no_data);
             for value in &mut values {
-                let is_missing = self.no_data.is_some_and(|no_data| is_no_data(*value, no_data));
+                // The tag is text, often with fewer digits than the samples.
+                let is_missing = self.no_data.is_some_and(|no_data| nearly_equal(*value, no_data));
                 *value = if is_missing { f64::NAN } else { *value * self.scale + self.offset };
+            }
+            for &[across, down] in self.absent.iter().filter(|_| self.no_data.is_some()) {
+                let within = |block: usize, length: usize, window: &Range<usize>| {
+                    let [start, end] =
+                        [block, block + 1].map(|edge| (edge * length).clamp(window.start, window.end) - window.start);
+                    start..end
+                };
+                for row in within(down, self.block[1], &rows) {
+                    values[row * columns.len()..][within(across, self.block[0], &columns)].fill(f64::NAN);
+                }
             }
             if let Some(mask) = self.mask {
                 let shown = self.samples(mask, 0, &rows, &columns)?;
@@ -104,7 +116,7 @@ impl Pixels for Band {
     }
 
     fn block_height(&self) -> usize {
-        self.block_height
+        self.block[1]
     }
 }
 
@@ -142,11 +154,26 @@ pub(super) fn open(request: &Request, unpacked: Option<Vec<u8>>) -> Result<Raste
                 .and_then(|text| text.trim_matches([' ', '\0']).replace(',', ".").parse().ok()),
             scale: number("scale").unwrap_or(1.0),
             offset: number("offset").unwrap_or(0.0),
-            block_height: image.tile_height().unwrap_or(image.rows_per_strip()) as usize,
+            block: block_size(image),
+            absent: absent_blocks(image, band),
             tiff,
         };
         Ok(Raster::new(placement, crs, Box::new(pixels), summary))
     })
+}
+
+fn block_size(image: &Ifd) -> [usize; 2] {
+    [image.tile_width().unwrap_or(image.width()), image.tile_height().unwrap_or(image.rows_per_strip())]
+        .map(|length| length.max(1) as usize)
+}
+
+fn absent_blocks(image: &Ifd, band: usize) -> Vec<[usize; 2]> {
+    let [width, height] = block_size(image);
+    let (across, down) = ((image.width() as usize).div_ceil(width), (image.height() as usize).div_ceil(height));
+    let plane = if image.planar_configuration() == 2 { band } else { 0 };
+    let sizes = image.tile_byte_counts().or_else(|| image.strip_byte_counts()).unwrap_or_default();
+    let own = sizes.into_iter().skip(plane.saturating_mul(across * down)).take(across * down).enumerate();
+    own.filter(|&(_, size)| size == 0).map(|(index, _)| [index % across, index / across]).collect()
 }
 
 fn numbers(image: &Ifd, tag: u16) -> Vec<f64> {

@@ -112,3 +112,12 @@ fn a_region_cut_in_two_by_the_files_longitudes_is_whole() {
     let table = "lon,lat,v\n0.35,0.5,3\n1.05,0.5,4\n358.95,0.5,1\n359.65,0.5,2";
     assert_eq!(read_field(&Folder::new().save("f.csv", table), &domain).unwrap().values, [1.0, 2.0, 3.0, 4.0]);
 }
+
+#[test]
+fn values_too_large_to_average_are_refused() {
+    let table = "x,y,v\n0.25,0.5,1e308\n0.75,0.5,1e308\n0.25,3.5,1e308";
+    assert_refused(
+        read_field(&Folder::new().save("f.csv", table), &grid(Crs::Plane, [0.0, 1.0], [-1.0, 5.0], [1, 1])),
+        "too large",
+    );
+}
