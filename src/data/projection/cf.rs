@@ -10,6 +10,8 @@ const SCALES: [&str; 2] = ["scale_factor_at_central_meridian", "scale_factor_at_
 const PLAIN: [(&str, &str); 3] =
     [("lat_0", "latitude_of_projection_origin"), ("x_0", "false_easting"), ("y_0", "false_northing")];
 
+type Attribute = (&'static str, Vec<f64>);
+
 /// Reads a mapping's attributes. `unit` is that of the file's coordinates, in metres.
 pub(in crate::data) fn parse(
     text: impl Fn(&str) -> Option<String>,
@@ -50,7 +52,7 @@ pub(in crate::data) fn parse(
 }
 
 /// A mapping's name and its numeric attributes, if CF has a name for it.
-pub(in crate::data) fn describe(crs: &Crs) -> Option<(&'static str, Vec<(&'static str, Vec<f64>)>)> {
+pub(in crate::data) fn describe(crs: &Crs) -> Option<(&'static str, Vec<Attribute>)> {
     let Crs::Projected(projection) = crs else { return crs.is_lon_lat().then(|| ("latitude_longitude", Vec::new())) };
     let word =
         |name: &str| projection.definition.split_whitespace().find_map(|word| word.strip_prefix(&format!("+{name}=")));

@@ -89,6 +89,13 @@ pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain
         Method::Interpolate if coarser => "coarser than the domain, so interpolated bilinearly",
         Method::Interpolate => "interpolated bilinearly",
     });
+    if method == Method::Interpolate && !coarser && domain.as_grid().is_some() && !regridder.projector.bends() {
+        let note =
+            format!("the cells of `{}` are the size of the domain's but shifted, so they are smoothed", request.file());
+        summary.notes.push(
+            Diagnostic::note(note).hint("a grid's ranges are its outer edges, and a file's coordinates are centres"),
+        );
+    }
     if grid_relative {
         summary.say("along the file's grid; `vector` turns it to east and north");
     }

@@ -1,7 +1,7 @@
 //! Finds the table among the rows of a file: below any title, above any footnote, without blank rows.
 
 use super::{Table, loose, numbers};
-use crate::data::columns::{LONGITUDE, X, is_key_name};
+use crate::data::columns::{LATITUDE, LONGITUDE, X, Y, is_key_name};
 use crate::data::summary::{counted, excerpt};
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -25,6 +25,10 @@ impl Row {
         self.cells.first().is_some_and(|cell| cell.starts_with('#') && cell.len() > 1)
     }
 
+    fn has_any(&self, names: &[&str]) -> bool {
+        self.cells.iter().any(|cell| names.contains(&loose(cell).as_str()))
+    }
+
     fn has_number(&self) -> bool {
         self.cells.iter().any(|cell| numbers::looks_numeric(cell))
     }
@@ -45,7 +49,14 @@ fn header_position(opening: &[Row]) -> Option<usize> {
     counts.sort_unstable();
     let usual = counts.get(counts.len() / 2).copied().or_else(|| opening.last().map(Row::filled))?;
     let is_wide = |row: &Row| row.filled() + 1 >= usual && row.filled() >= usual.min(2);
-    let has_key = |row: &Row| is_wide(row) && row.cells.iter().any(|cell| is_key_name(&loose(cell)));
+    // Among numbers, a lone `Y` or `ID` is more likely a yes or Idaho than a heading.
+
+    let has_key = |row: &Row| {
+        let has_pair =
+            || [[LONGITUDE, LATITUDE], [X, Y]].iter().any(|pair| pair.iter().all(|names| row.has_any(names)));
+        is_wide(row)
+            && if row.has_number() { has_pair() } else { row.cells.iter().any(|cell| is_key_name(&loose(cell))) }
+    };
     let first = |fits: &dyn Fn(&Row) -> bool| opening.iter().position(fits);
     first(&|row| has_key(row) && !row.is_comment() && !row.has_number())
         .or_else(|| first(&|row| has_key(row) && !row.is_comment()))
@@ -54,9 +65,8 @@ fn header_position(opening: &[Row]) -> Option<usize> {
 }
 
 /// Words where the next row has numbers, in a table of places.
-fn is_units_row(header: &[String], row: &Row, next: &Row) -> bool {
-    let has_places =
-        header.iter().any(|heading| [LONGITUDE, X].iter().any(|names| names.contains(&loose(heading).as_str())));
+fn is_units_row(header: &Row, row: &Row, next: &Row) -> bool {
+    let has_places = header.has_any(LONGITUDE) || header.has_any(X);
     let is_unit = |(cell, below): (&String, &String)| !numbers::is_missing(cell) && numbers::looks_numeric(below);
     has_places && !row.has_number() && !row.is_comment() && row.cells.iter().zip(&next.cells).any(is_unit)
 }
@@ -85,7 +95,7 @@ impl Builder {
         names.truncate(needed + SPARE_COLUMNS);
         let mut builder = Self { table: Table::new(file, names), needed, lone: Vec::new() };
         if let [first, second, ..] = body
-            && is_units_row(&builder.table.header, first, second)
+            && is_units_row(header, first, second)
         {
             let note =
                 format!("`{file}`: row {} has no numbers, so it is taken for a row of units and left out", first.line);

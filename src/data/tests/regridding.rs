@@ -121,3 +121,10 @@ fn values_too_large_to_average_are_refused() {
         "too large",
     );
 }
+
+#[test]
+fn a_shifted_lattice_draws_a_note() {
+    let field = carried(&grid(Crs::Plane, [-0.5, 2.5], [0.0, 2.0], [3, 2]), &plane(2, 2), |[x, _]| x * x);
+    assert_close(&field.values, &[0.5, 2.5, 0.5, 2.5], 1e-12);
+    assert_noted(&field.summary, "shifted");
+}

@@ -195,6 +195,14 @@ fn where_selects_by_text_number_range_and_date() {
 }
 
 #[test]
+fn cells_that_look_like_headings_do_not_move_the_header() {
+    let folder = Folder::new();
+    let request = folder.save("t.csv", "E,N,state,open,2011\n0.5,0.5,ID,Y,3\n1.5,0.5,OH,N,4\n").of("2011");
+    let points = read_points(&Request { x: Some("E".into()), y: Some("N".into()), ..request }, &plane(2, 1)).unwrap();
+    assert_eq!(points.density(&plane(2, 1)), [3.0, 4.0]);
+}
+
+#[test]
 fn a_sheet_is_chosen_by_name() {
     let folder = Folder::new();
     let request = folder.save("plants.xlsx", workbook(&[("2010", CLEAN), ("2011", &CLEAN.replace(",20", ",21"))]));
