@@ -1,0 +1,205 @@
+#!/usr/bin/env python3
+"""Measures oumodel beside the SciPy baseline, and prints each figure with its bound.
+
+Needs cargo, numpy and scipy. All groups together take about ten minutes.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+PUBLISHED = "gamma=1510,alpha=0.53,eta=0.5,beta=3.45,sigma2=24000"
+SIMULATED = "gamma=300,alpha=10,eta=1,beta=4,sigma2=1000"
+
+RELATIVES = {
+    "a hole in the map": 'data sulfate = field("holed.csv")',
+    "a mask": """
+        data land = shapes("{data}/states.geojson")
+        domain grid(lon = -100 .. -81.44, lat = 30.5 .. 41.7, nx = 116, ny = 70, units = "cells", mask = land)""",
+    "an offset": """
+        param background ~ normal(mean = 0, sd = 1)
+        observe sulfate ~ averaged(so4, window = 1, offset = background)""",
+    "other rates for SO2": """
+        param gamma2 ~ half_normal(sd = 10000)
+        param alpha2 ~ half_normal(sd = 1000)
+        species so2 {{
+            diffusion(gamma2)
+            advection(alpha2 * wind)
+            source(beta * plants / 12)
+        }}""",
+    "a third species": """
+        param eta2 ~ exponential(rate = 0.01)
+        species between {{
+            diffusion(gamma)
+            advection(alpha * wind)
+        }}
+        remove so2 -> so4
+        couple so2 -> between (rate = eta)
+        couple between -> so4 (rate = eta2)""",
+}
+
+
+@dataclass
+class Fit:
+    seconds: float
+    megabytes: float
+    summary: dict[str, Any]
+
+    def worst(self, key: str, pick: Callable[[list[float]], float]) -> float:
+        return pick([parameter[key] for parameter in self.summary["parameters"].values()])
+
+
+@dataclass
+class Bench:
+    shared: Path
+    scratch: Path
+    program: Path
+    missed: int = 0
+
+    @property
+    def data(self) -> Path:
+        return self.shared / "sulfate-2011"
+
+    def unit(self, refine: int = 1) -> float:
+        """The seconds that one evaluation of the baseline takes now."""
+        printed = subprocess.check_output([sys.executable, self.shared / "bench/baseline.py", str(refine)])
+        result = json.loads(printed)
+        print(f"one unit at {result['cells']:,} cells: {result['seconds_per_evaluation']:.4f} s")
+        return float(result["seconds_per_evaluation"])
+
+    def show(self, name: str, value: float, most: float | None = None, least: float | None = None) -> None:
+        holds = (most is None or value <= most) and (least is None or value >= least)
+        bound = f"at most {most:,g}" if most is not None else f"at least {least:,g}" if least is not None else ""
+        self.missed += not holds
+        print(f"  {name:<52}{value:>12,.5g}   {bound}{'' if holds else '   MISSED'}", flush=True)
+
+    def execute(self, *arguments: str | Path) -> tuple[float, float, str]:
+        """Runs the program, and gives the whole process's seconds, its peak megabytes and its output."""
+        with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+            start = time.perf_counter()
+            child = subprocess.Popen([self.program, *arguments], stdout=output, stderr=errors, cwd=self.scratch)
+            _, status, usage = os.wait4(child.pid, 0)
+            seconds = time.perf_counter() - start
+            output.seek(0)
+            errors.seek(0)
+            if status != 0:
+                sys.exit(f"oumodel {' '.join(map(str, arguments))} failed:\n{errors.read()}")
+            kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+            return seconds, kilobytes * 1024 / 1e6, output.read()
+
+    def fit(self, model: Path, *flags: str, seeds: int = 3) -> Fit:
+        """The run of median length among several seeds."""
+        fits = []
+        for seed in range(1, seeds + 1):
+            common = ["--json", "--force", "--out", "run", "--seed", str(seed)]
+            seconds, megabytes, output = self.execute("run", model, *common, *flags)
+            fits.append(Fit(seconds, megabytes, json.loads(output)))
+        return sorted(fits, key=lambda fit: fit.seconds)[seeds // 2]
+
+    def show_fit(self, name: str, model: Path, unit: float, most: float | None, ess: float, seeds: int = 3) -> Fit:
+        fit = self.fit(model, "--no-report", seeds=seeds)
+        self.show(f"{name}: units", fit.seconds / unit, most=most)
+        self.show("    least bulk ESS", fit.worst("ess_bulk", min), least=ess)
+        self.show("    largest R-hat", fit.worst("r_hat", max), most=1.01)
+        if fast := fit.summary.get("fast_likelihood"):
+            self.show("    largest error of the fast likelihood", fast["largest_error"], most=0.01)
+        return fit
+
+    def variant(self, name: str, declarations: str) -> Path:
+        path = self.scratch / f"{name.replace(' ', '-')}.ou"
+        path.write_text(f'extends "{self.data}/sulfate.ou"\n{declarations.format(data=self.data)}\n')
+        return path
+
+
+def likelihood(bench: Bench) -> None:
+    command = ["cargo", "bench", "--quiet", "--bench", "likelihood"]
+    subprocess.check_call([*command, "--no-run"], cwd=ROOT)
+    unit = bench.unit()
+    seconds = float(subprocess.check_output([*command, "--", str(bench.data / "sulfate.ou"), PUBLISHED], cwd=ROOT))
+    bench.show("one exact likelihood on one thread: units", seconds / unit, most=0.2)
+
+
+def sulfate(bench: Bench) -> None:
+    unit, model = bench.unit(), bench.data / "sulfate.ou"
+    plain = bench.show_fit("sulfate.ou", model, unit, 40, 4000, seeds=9)
+    bench.show("    peak MB", plain.megabytes, most=300)
+    exact = bench.fit(model, "--no-report", "--exact", seeds=1)
+    bench.show("with --exact: units", exact.seconds / unit, most=1000)
+    bench.show("    least bulk ESS", exact.worst("ess_bulk", min), least=1000)
+    bench.show("the report adds: units", (bench.fit(model).seconds - plain.seconds) / unit, most=150)
+    bench.show("    MB", (bench.scratch / "run/report.html").stat().st_size / 1e6, most=5)
+    ranking = ["scenario", "run", "--each", "plants", "--scale", "0.2", "--weights", "people"]
+    bench.show("ranking all plants: units", statistics.median(bench.execute(*ranking)[0] for _ in range(3)) / unit, 200)
+
+
+def relatives(bench: Bench) -> None:
+    header, *rows = (bench.data / "sulfate.csv").read_text().splitlines()
+    places = [[float(number) for number in row.split(",")[:2]] for row in rows]
+    kept = [row for row, (lon, lat) in zip(rows, places, strict=True) if not (-92 < lon < -88 and 35 < lat < 38)]
+    (bench.scratch / "holed.csv").write_text("\n".join([header, *kept]))
+    unit = bench.unit()
+    for name, declarations in RELATIVES.items():
+        bench.show_fit(name, bench.variant(name, declarations), unit, 200, 1000)
+    bench.show_fit("stations.ou", bench.data / "stations.ou", unit, 1000, 1000)
+    bench.show_fit("exact-window.ou", bench.data / "exact-window.ou", unit, 5000, 1000)
+
+    waves = [f"b{k} * cos({1 + k % 4} * lon / 6) * cos({1 + k // 4} * lat / 4)" for k in range(15)]
+    priors = "\n".join(f"param b{k} ~ normal(mean = 0, sd = 1)" for k in range(15))
+    covariates = f"{priors}\nobserve sulfate ~ averaged(so4, window = 1, offset = {' + '.join(waves)})"
+    bench.show_fit("20 parameters", bench.variant("covariates", covariates), unit, None, 1000)
+
+
+def large(bench: Bench) -> None:
+    fits = []
+    for refine in (4, 11):
+        size = f"nx = {116 * refine}, ny = {70 * refine}"
+        declarations = f"""
+            domain grid(lon = -100 .. -81.44, lat = 30.5 .. 41.7, {size}, units = "cells")
+            data sulfate = field("fine.csv", value = "so4")"""
+        model = bench.variant(f"refine {refine}", declarations)
+        (bench.scratch / "fine.csv").unlink(missing_ok=True)
+        bench.execute("simulate", model, "--at", SIMULATED, "--seed", "1", "--out", "fine.csv")
+        fits.append(bench.show_fit(f"{8120 * refine**2:,} cells", model, bench.unit(refine), 40, 1000, seeds=1))
+        bench.show("    seconds", fits[-1].seconds)
+        bench.show("    peak GiB", fits[-1].megabytes * 1e6 / 2**30, most=6)
+    # The sizes differ by 7.56, so the growth is carried on to ten along the same power law.
+    power = 1 / math.log10(121 / 16)
+    bench.show("ten times the cells: times the time", (fits[1].seconds / fits[0].seconds) ** power, most=35)
+    bench.show("ten times the cells: times the memory", (fits[1].megabytes / fits[0].megabytes) ** power, most=15)
+
+
+def main() -> None:
+    groups = {group.__name__: group for group in (likelihood, sulfate, relatives, large)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(groups)}; default: all")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the real data and the baseline")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.groups) - set(groups):
+        parser.error(f"no such group: {', '.join(unknown)}")
+    if not (arguments.shared / "bench/baseline.py").exists():
+        parser.error(f"{arguments.shared} does not hold bench/baseline.py; name its folder with --shared")
+
+    subprocess.check_call(["cargo", "build", "--release", "--quiet"], cwd=ROOT)
+    program = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve() / "release/oumodel"
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(arguments.shared.resolve(), Path(scratch), program)
+        for name in arguments.groups or groups:
+            groups[name](bench)
+    sys.exit(f"{bench.missed} figures missed their bounds" if bench.missed else 0)
+
+
+if __name__ == "__main__":
+    main()
