@@ -26,7 +26,7 @@ const MOST_AXES: usize = 7;
 const FURTHEST_REACH: f64 = 1.25;
 
 /// A box around one mode of the posterior.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Region {
     /// For each parameter. Those that are not costly are not confined to theirs.
     pub ranges: Vec<[f64; 2]>,
@@ -111,6 +111,11 @@ impl FastForm {
         let mut coefficients = self.separation.coefficients(point, &reduction.replaces);
         reduction.extend_coefficients(self.separation.process(), point, &mut coefficients)?;
         Some(coefficients)
+    }
+
+    /// Whether a point lies in the region that the form was built for.
+    pub fn covers(&self, point: &[f64]) -> bool {
+        self.patches.iter().any(|patch| patch.reach(point, &patch.place(point)) <= 1.0)
     }
 
     pub fn basis_size(&self) -> usize {
