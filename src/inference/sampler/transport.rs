@@ -1,0 +1,219 @@
+//! A triangular map between places and standard normal scores.
+//!
+//! It starts as the Gaussian at a mode. Fitting corrects each coordinate in turn, given those before it:
+//! its centre (curved ridges), its spread (funnels) and the shape of what is left (skewness).
+
+use serde::{Deserialize, Serialize};
+use statrs::function::erf::erfc;
+
+use super::regression::{Design, Line};
+use crate::inference::Mode;
+use crate::inference::matrix::{Cholesky, dot, square};
+
+/// The scores at which a shape follows the sample's quantiles.
+const KNOTS: [f64; 7] = [-2.2, -1.4, -0.7, 0.0, 0.7, 1.4, 2.2];
+
+/// Beyond the knots a shape is stretched by this, since tails that are too light make a chain stick.
+const TAIL_STRETCH: f64 = 1.2;
+
+/// The limit on the logarithm of a spread's dependence on earlier coordinates.
+const MOST_LOG_SPREAD: f64 = 3.0;
+
+const FEATURES: usize = 4;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Transport {
+    /// The parameters in the order of the map. All else here is in that order.
+    order: Vec<usize>,
+    origin: Vec<f64>,
+    frame: Cholesky,
+    /// Of the frame, and so constant.
+    log_volume: f64,
+    layers: Vec<Layer>,
+}
+
+/// The law of one whitened coordinate given the earlier ones.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Layer {
+    centre: Line,
+    log_spread: Line,
+    shape: Shape,
+    /// For the features that later layers use: of the coordinate itself, and of it whitened.
+    plain: Standard,
+    white: Standard,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Standard {
+    mean: f64,
+    inverse_sd: f64,
+}
+
+impl Standard {
+    fn of(values: &[f64], weights: &[f64]) -> Self {
+        let mean = dot(values, weights);
+        let variance: f64 = values.iter().zip(weights).map(|(value, weight)| weight * (value - mean).powi(2)).sum();
+        Self { mean, inverse_sd: variance.max(1e-200).sqrt().recip() }
+    }
+
+    /// Limited, so that curves are not followed far beyond the sample.
+    fn score(self, value: f64) -> f64 {
+        ((value - self.mean) * self.inverse_sd).clamp(-4.5, 4.5)
+    }
+}
+
+impl Layer {
+    fn features(&self, plain: f64, white: f64) -> [f64; FEATURES] {
+        let score = self.plain.score(plain);
+        [white, score * score, score.min(2.5).exp(), self.white.score(white).powi(2)]
+    }
+
+    fn spread(&self, features: &[f64]) -> f64 {
+        if self.log_spread.terms.is_empty() { 1.0 } else { limited_exp(self.log_spread.at(features)) }
+    }
+
+    fn fit(design: &Design, plain: &[f64], white: &[f64], weights: &[f64], worth: f64) -> Self {
+        let centre = design.fit(white);
+        let mut residuals: Vec<f64> = white.iter().zip(design.predict(&centre)).map(|(value, fit)| value - fit).collect();
+        // The offset keeps residuals that happen to be near zero from dominating their logarithms.
+        let offset = 0.3 / Standard::of(&residuals, weights).inverse_sd;
+        let sizes: Vec<f64> = residuals.iter().map(|residual| (residual.abs() + offset).ln()).collect();
+        let mut log_spread = design.fit(&sizes);
+        if !log_spread.terms.is_empty() {
+            // The offset flattens the slope by about this factor.
+            let undo = 1.5;
+            log_spread.intercept = undo * (log_spread.intercept - dot(&sizes, weights));
+            log_spread.terms.iter_mut().for_each(|term| term.1 *= undo);
+            let spreads = design.predict(&log_spread).into_iter().map(limited_exp);
+            residuals.iter_mut().zip(spreads).for_each(|(residual, spread)| *residual /= spread);
+        }
+        let caution = 1.0 + (2 + centre.terms.len() + log_spread.terms.len()) as f64 / worth;
+        let shape = Shape::fit(&residuals, weights, worth, caution);
+        Self { centre, log_spread, shape, plain: Standard::of(plain, weights), white: Standard::of(white, weights) }
+    }
+}
+
+fn limited_exp(log_spread: f64) -> f64 {
+    log_spread.clamp(-MOST_LOG_SPREAD, MOST_LOG_SPREAD).exp()
+}
+
+/// An increasing, piecewise linear function from scores to residuals.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Shape {
+    values: [f64; KNOTS.len()],
+    /// Below each knot, and above the last.
+    slopes: [f64; KNOTS.len() + 1],
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self { values: KNOTS, slopes: [1.0; KNOTS.len() + 1] }
+    }
+}
+
+impl Shape {
+    /// The sample's quantiles, shrunk towards a Gaussian's as far as chance could explain the difference.
+    fn fit(residuals: &[f64], weights: &[f64], worth: f64, caution: f64) -> Self {
+        let Standard { mean, inverse_sd } = Standard::of(residuals, weights);
+        let mut sorted: Vec<_> = residuals.iter().copied().zip(weights.iter().copied()).collect();
+        sorted.sort_unstable_by(|one, other| one.0.total_cmp(&other.0));
+        let (mut rest, mut reached) = (sorted.iter(), (mean, 0.0));
+        let observed = KNOTS.map(|knot| {
+            while let Some(next) = (reached.1 < erfc(-knot / std::f64::consts::SQRT_2) / 2.0).then(|| rest.next()).flatten() {
+                reached = (next.0, reached.1 + next.1);
+            }
+            (reached.0 - mean) * inverse_sd
+        });
+        let departure: f64 = observed.iter().zip(KNOTS).map(|(seen, knot)| (seen - knot).powi(2)).sum();
+        let trust = (1.0 - 12.0 / (worth * departure)).clamp(0.0, 0.98);
+        let blended = |index: usize| KNOTS[index] + trust * (observed[index] - KNOTS[index]);
+        let values: [f64; KNOTS.len()] = std::array::from_fn(|index| mean + caution * blended(index) / inverse_sd);
+        let slopes = std::array::from_fn(|above| {
+            let inner = above.clamp(1, KNOTS.len() - 1);
+            let slope = (values[inner] - values[inner - 1]) / (KNOTS[inner] - KNOTS[inner - 1]);
+            slope.max(1e-100) * if inner == above { 1.0 } else { TAIL_STRETCH }
+        });
+        Self { values, slopes }
+    }
+
+    fn residual(&self, score: f64) -> f64 {
+        let piece = KNOTS.iter().filter(|&&knot| knot < score).count();
+        let knot = piece.saturating_sub(1);
+        self.values[knot] + self.slopes[piece] * (score - KNOTS[knot])
+    }
+
+    /// The score, and the slope there.
+    fn score(&self, residual: f64) -> (f64, f64) {
+        let piece = self.values.iter().filter(|&&value| value < residual).count();
+        let knot = piece.saturating_sub(1);
+        (KNOTS[knot] + (residual - self.values[knot]) / self.slopes[piece], self.slopes[piece])
+    }
+}
+
+impl Transport {
+    pub fn laplace(mode: &Mode, order: &[usize]) -> Self {
+        let covariance = square(order.len(), |row, column| mode.covariance[order[row]][order[column]]);
+        let frame = Cholesky::of_covariance(&covariance);
+        let origin = order.iter().map(|&index| mode.place[index]).collect();
+        let layers = vec![Layer::default(); order.len()];
+        Self { order: order.to_vec(), origin, log_volume: frame.log_determinant(), frame, layers }
+    }
+
+    pub fn order(&self) -> &[usize] {
+        &self.order
+    }
+
+    fn offsets(&self, place: &[f64]) -> Vec<f64> {
+        self.order.iter().zip(&self.origin).map(|(&index, origin)| place[index] - origin).collect()
+    }
+
+    /// The map for a weighted sample that is worth so many independent draws. The weights sum to 1.
+    pub fn refitted(&self, places: &[&[f64]], weights: &[f64], worth: f64) -> Self {
+        let offsets: Vec<_> = places.iter().map(|place| self.offsets(place)).collect();
+        let whitened: Vec<_> = offsets.iter().map(|offsets| self.frame.forward(offsets)).collect();
+        let mut design = Design::new(weights, worth);
+        let layers = (0..self.order.len()).map(|position| {
+            let [plain, white] = [&offsets, &whitened].map(|rows| rows.iter().map(|row| row[position]).collect::<Vec<_>>());
+            let layer = Layer::fit(&design, &plain, &white, weights, worth);
+            if position + 1 < self.order.len() {
+                let rows: Vec<_> = plain.iter().zip(&white).map(|(&plain, &white)| layer.features(plain, white)).collect();
+                (0..FEATURES).for_each(|feature| design.add(&rows.iter().map(|row| row[feature]).collect::<Vec<_>>()));
+            }
+            layer
+        });
+        Self { layers: layers.collect(), ..self.clone() }
+    }
+
+    pub fn place(&self, scores: &[f64]) -> Vec<f64> {
+        let size = self.order.len();
+        let (mut place, mut whitened) = (vec![0.0; size], Vec::with_capacity(size));
+        let mut features = Vec::with_capacity(FEATURES * size);
+        for (position, (layer, &score)) in self.layers.iter().zip(scores).enumerate() {
+            let white = layer.centre.at(&features) + layer.spread(&features) * layer.shape.residual(score);
+            whitened.push(white);
+            let offset = dot(&self.frame.0[position], &whitened);
+            place[self.order[position]] = self.origin[position] + offset;
+            features.extend(layer.features(offset, white));
+        }
+        place
+    }
+
+    /// The scores, and the logarithm of their Jacobian.
+    pub fn scores(&self, place: &[f64]) -> (Vec<f64>, f64) {
+        let offsets = self.offsets(place);
+        let mut scores = self.frame.forward(&offsets);
+        let mut features = Vec::with_capacity(FEATURES * scores.len());
+        let (mut log_volume, mut volume) = (self.log_volume, 1.0);
+        for ((layer, offset), entry) in self.layers.iter().zip(offsets).zip(&mut scores) {
+            let spread = layer.spread(&features);
+            let (score, slope) = layer.shape.score((*entry - layer.centre.at(&features)) / spread);
+            features.extend(layer.features(offset, *entry));
+            *entry = score;
+            volume *= spread * slope;
+            if !(1e-100..1e100).contains(&volume) {
+                (log_volume, volume) = (log_volume + volume.ln(), 1.0);
+            }
+        }
+        (scores, -log_volume - volume.ln())
+    }
+}

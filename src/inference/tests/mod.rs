@@ -1,0 +1,3 @@
+//! Inference on densities whose answers are known.
+
+mod scratch;
