@@ -1,11 +1,13 @@
 //! Fitting, comparison, prediction and scenarios.
 
+mod acceleration;
 mod fields;
 mod posterior;
 mod scenario;
 mod target;
 mod thinning;
 
+pub(crate) use acceleration::{Acceleration, FastCheck, Recipe};
 pub(crate) use fields::{Fitted, PosteriorFields, Prediction, SpeciesFields};
 pub(crate) use posterior::{Budget, Posterior};
 pub(crate) use scenario::{

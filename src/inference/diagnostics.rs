@@ -99,7 +99,8 @@ pub(super) fn normal_quantile(probability: f64) -> f64 {
 /// Each chain's two halves, without the middle draw of an odd number.
 fn split(values: &[f64], chains: usize) -> Vec<f64> {
     let length = values.len() / chains;
-    let halves = values.chunks_exact(length.max(1)).flat_map(|chain| [&chain[..length / 2], &chain[length - length / 2..]]);
+    let halves =
+        values.chunks_exact(length.max(1)).flat_map(|chain| [&chain[..length / 2], &chain[length - length / 2..]]);
     halves.collect::<Vec<_>>().concat()
 }
 

@@ -38,7 +38,9 @@ pub(crate) fn convergence_warnings(names: &[String], marginals: &[Marginal], kin
             "leave out `--draws` and `--warmup`, or raise them; if that does not help, the data may say little about \
              these parameters: narrow their priors, or pin one with `--set`"
         }
-        SamplerKind::Metropolis => "use `--sampler auto`, which follows ridges and moves between modes, or raise `--draws`",
+        SamplerKind::Metropolis => {
+            "use `--sampler auto`, which follows ridges and moves between modes, or raise `--draws`"
+        }
     };
     messages.into_iter().map(|message| Diagnostic::warning(message).hint(advice)).collect()
 }

@@ -69,7 +69,9 @@ fn around_mode(space: &Space, mode: &Mode) -> Region {
     let mut points = vec![mode.point.clone()];
     for index in (0..size).filter(|&index| coordinates[index].costly) {
         for distance in [-4.0, 4.0] {
-            points.push(along(&mode.covariance[index].iter().map(|value| distance * value / sds[index]).collect::<Vec<_>>()));
+            points.push(along(
+                &mode.covariance[index].iter().map(|value| distance * value / sds[index]).collect::<Vec<_>>(),
+            ));
         }
     }
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
@@ -117,7 +119,12 @@ pub(super) fn hold(coordinates: &[Coordinate], regions: &[Region], draws: &[Vec<
 }
 
 /// The regions fitted to their draws. With `keep` they only grow, and keep their test points.
-pub(super) fn around_draws(coordinates: &[Coordinate], regions: &[Region], draws: &[Vec<f64>], keep: bool) -> Vec<Region> {
+pub(super) fn around_draws(
+    coordinates: &[Coordinate],
+    regions: &[Region],
+    draws: &[Vec<f64>],
+    keep: bool,
+) -> Vec<Region> {
     let refit = |(old, draws): (&Region, Vec<&[f64]>)| {
         if draws.is_empty() {
             return old.clone();
@@ -151,7 +158,8 @@ fn around_group(coordinates: &[Coordinate], old: &Region, draws: &[&[f64]]) -> R
         let count = if coordinates[index].costly { 4 } else { 1 };
         for draw in sorted.iter().take(count).chain(sorted.iter().rev().take(count)) {
             // A longer run goes further out.
-            let away = |index: usize| scaled(&coordinates[index], draw[index]) - scaled(&coordinates[index], centre[index]);
+            let away =
+                |index: usize| scaled(&coordinates[index], draw[index]) - scaled(&coordinates[index], centre[index]);
             points.push(stepped(coordinates, &ranges, draw, |index| 0.15 * away(index)));
         }
     }
@@ -171,7 +179,9 @@ fn merged(coordinates: &[Coordinate], regions: Vec<Region>) -> Vec<Region> {
     for region in regions {
         let overlaps = |known: &&mut Region| {
             let ranges = coordinates.iter().zip(known.ranges.iter().zip(&region.ranges));
-            ranges.filter(|(coordinate, _)| coordinate.costly).all(|(_, (one, other))| one[0] <= other[1] && other[0] <= one[1])
+            ranges
+                .filter(|(coordinate, _)| coordinate.costly)
+                .all(|(_, (one, other))| one[0] <= other[1] && other[0] <= one[1])
         };
         match kept.iter_mut().find(overlaps) {
             Some(known) => absorb(known, region),

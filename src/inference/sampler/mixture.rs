@@ -119,12 +119,14 @@ impl Mixture {
     pub fn refitted(&self, visits: &[Visit], worth: f64, grow: bool) -> Self {
         let mut mixture = self.clone();
         if mixture.components.len() == self.anchors {
-            let anchors = self.components.iter().map(|one| Component { weight: ANCHOR_WEIGHT * one.weight, ..one.clone() });
+            let anchors =
+                self.components.iter().map(|one| Component { weight: ANCHOR_WEIGHT * one.weight, ..one.clone() });
             mixture = Self::new(self.anchors, anchors.chain(self.components.clone()).collect(), WIDE_SHARE);
         }
         let fitted = mixture.components.len() - self.anchors;
         let dimension = self.components[0].transport.order().len();
-        let grow = grow && fitted < MOST_COMPONENTS && worth > (fitted + 2) as f64 * (LEAST_WORTH + 4.0 * dimension as f64);
+        let grow =
+            grow && fitted < MOST_COMPONENTS && worth > (fitted + 2) as f64 * (LEAST_WORTH + 4.0 * dimension as f64);
         for round in 0..if grow { 4 } else { fitted.min(2) } {
             let mut claims = mixture.claims(visits);
             if grow && round == 0 {

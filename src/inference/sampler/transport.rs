@@ -74,7 +74,8 @@ impl Layer {
 
     fn fit(design: &Design, plain: &[f64], white: &[f64], weights: &[f64], worth: f64) -> Self {
         let centre = design.fit(white);
-        let mut residuals: Vec<f64> = white.iter().zip(design.predict(&centre)).map(|(value, fit)| value - fit).collect();
+        let mut residuals: Vec<f64> =
+            white.iter().zip(design.predict(&centre)).map(|(value, fit)| value - fit).collect();
         // The offset keeps residuals that happen to be near zero from dominating their logarithms.
         let offset = 0.3 / Standard::of(&residuals, weights).inverse_sd;
         let sizes: Vec<f64> = residuals.iter().map(|residual| (residual.abs() + offset).ln()).collect();
@@ -119,7 +120,9 @@ impl Shape {
         sorted.sort_unstable_by(|one, other| one.0.total_cmp(&other.0));
         let (mut rest, mut reached) = (sorted.iter(), (mean, 0.0));
         let observed = KNOTS.map(|knot| {
-            while let Some(next) = (reached.1 < erfc(-knot / std::f64::consts::SQRT_2) / 2.0).then(|| rest.next()).flatten() {
+            while let Some(next) =
+                (reached.1 < erfc(-knot / std::f64::consts::SQRT_2) / 2.0).then(|| rest.next()).flatten()
+            {
                 reached = (next.0, reached.1 + next.1);
             }
             (reached.0 - mean) * inverse_sd
@@ -173,10 +176,12 @@ impl Transport {
         let whitened: Vec<_> = offsets.iter().map(|offsets| self.frame.forward(offsets)).collect();
         let mut design = Design::new(weights, worth);
         let layers = (0..self.order.len()).map(|position| {
-            let [plain, white] = [&offsets, &whitened].map(|rows| rows.iter().map(|row| row[position]).collect::<Vec<_>>());
+            let [plain, white] =
+                [&offsets, &whitened].map(|rows| rows.iter().map(|row| row[position]).collect::<Vec<_>>());
             let layer = Layer::fit(&design, &plain, &white, weights, worth);
             if position + 1 < self.order.len() {
-                let rows: Vec<_> = plain.iter().zip(&white).map(|(&plain, &white)| layer.features(plain, white)).collect();
+                let rows: Vec<_> =
+                    plain.iter().zip(&white).map(|(&plain, &white)| layer.features(plain, white)).collect();
                 (0..FEATURES).for_each(|feature| design.add(&rows.iter().map(|row| row[feature]).collect::<Vec<_>>()));
             }
             layer

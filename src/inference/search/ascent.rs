@@ -119,7 +119,8 @@ impl TrustRegion<'_> {
         }
         let gained = reached.height - self.spot.height;
         self.spot = reached;
-        let may_update = self.surface.is_costly() && taken.is_newton && agreement > 0.5 && gained > 30.0 * self.tolerance;
+        let may_update =
+            self.surface.is_costly() && taken.is_newton && agreement > 0.5 && gained > 30.0 * self.tolerance;
         match may_update.then(|| self.model.updated(self.surface, &self.spot, &taken.multiples)).flatten() {
             Some(model) => (self.model, self.quality) = (model, Quality::Updated),
             None => self.measure(),

@@ -88,10 +88,12 @@ fn describe(space: &Space, profile: &Profile, mode: &Mode, summit: &Summit, pinn
         None => covariance[index][index].sqrt() * space.transforms[index].log_slope(place[index]).exp(),
     };
     let is_pole = |index: &usize| {
-        let bound = pinned[*index].map(|edge| space.transforms[*index].value(f64::INFINITY.copysign(edge - mode.place[*index])));
+        let bound = pinned[*index]
+            .map(|edge| space.transforms[*index].value(f64::INFINITY.copysign(edge - mode.place[*index])));
         bound.is_some_and(|bound| space.density.log_prior(*index, bound) == f64::INFINITY)
     };
-    let poles: Vec<_> = (0..place.len()).filter(is_pole).map(|index| &space.density.coordinates()[index].name).collect();
+    let poles: Vec<_> =
+        (0..place.len()).filter(is_pole).map(|index| &space.density.coordinates()[index].name).collect();
     let doubt = if !poles.is_empty() {
         Some(format!("the posterior has no maximum: the prior of {} is infinite at its bound", quoted_list(poles)))
     } else if profile.has_converged(summit) {

@@ -51,6 +51,11 @@ impl Mode {
         dot(&scores, &scores)
     }
 
+    /// Gives standard normal numbers this mode's covariance.
+    pub fn deviation(&self, normals: Vec<f64>) -> Vec<f64> {
+        super::matrix::times(&Cholesky::of_covariance(&self.covariance).0, &normals)
+    }
+
     /// Each mode's share of their total mass.
     pub fn shares(modes: &[Self]) -> Vec<f64> {
         let most = modes.iter().map(|mode| mode.log_mass).fold(f64::NEG_INFINITY, f64::max);

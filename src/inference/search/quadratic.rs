@@ -1,6 +1,8 @@
 //! A quadratic model of a surface, by finite differences along steps that are fitted to its curvature.
 
-use crate::inference::matrix::{Cholesky, Matrix, absolute, combine, diagonal, dot, moved, norm, scaled, square, times};
+use crate::inference::matrix::{
+    Cholesky, Matrix, absolute, combine, diagonal, dot, moved, norm, scaled, square, times,
+};
 
 /// The steps before any curvature is known, and the longest ever taken.
 const FIRST_STEP: f64 = 3e-3;
