@@ -31,13 +31,8 @@ def simulated(table: Path, column: str, lon: Array, lat: Array) -> Array:
     """The value of the table's nearest cell."""
     rows = np.genfromtxt(table, delimiter=",", names=True)
     axes = [np.unique(rows[name]) for name in ("lat", "lon")]
-    values = rows[column][np.lexsort((rows["lon"], rows["lat"]))].reshape(
-        len(axes[0]), len(axes[1])
-    )
-    row, place = (
-        np.searchsorted((axis[1:] + axis[:-1]) / 2, at)
-        for axis, at in zip(axes, (lat, lon), strict=True)
-    )
+    values = rows[column][np.lexsort((rows["lon"], rows["lat"]))].reshape(len(axes[0]), len(axes[1]))
+    row, place = (np.searchsorted((axis[1:] + axis[:-1]) / 2, at) for axis, at in zip(axes, (lat, lon), strict=True))
     return np.asarray(values[row, place])
 
 
@@ -47,9 +42,7 @@ def write_sulfate(data: Path, out: Path) -> None:
         for name, values in (("LON", lon), ("LAT", lat)):
             file.createDimension(name, len(values))
             file.createVariable(name, "f4", (name,))[:] = values
-        sulfate = file.createVariable(
-            "SO4", "f4", ("LAT", "LON"), zlib=True, complevel=1
-        )
+        sulfate = file.createVariable("SO4", "f4", ("LAT", "LON"), zlib=True, complevel=1)
         sulfate[:] = simulated(data / "sulfate.csv", "so4", lon[None, :], lat[:, None])
 
 
@@ -57,14 +50,10 @@ def write_wind(out: Path, part: str) -> None:
     """Months from 1979 to 2020. The mean of 2011 is linear in place, and the months beside it have a gale."""
     x, y = 32463.0 * np.arange(349), 32463.0 * np.arange(277)
     cone = pyproj.CRS.from_cf({**LAMBERT, "earth_radius": 6371200.0})
-    lon, lat = pyproj.Transformer.from_crs(
-        cone, cone.geodetic_crs, always_xy=True
-    ).transform(*np.meshgrid(x, y))
+    lon, lat = pyproj.Transformer.from_crs(cone, cone.geodetic_crs, always_xy=True).transform(*np.meshgrid(x, y))
     months = np.arange("1979-01", "2021-01", dtype="datetime64[M]")
     hours = (months - np.datetime64("1800-01-01T00")).astype(float)
-    with netCDF4.Dataset(
-        out / f"{part}wnd.10m.mon.mean.nc", "w", format="NETCDF4_CLASSIC"
-    ) as file:
+    with netCDF4.Dataset(out / f"{part}wnd.10m.mon.mean.nc", "w", format="NETCDF4_CLASSIC") as file:
         for name, values, units in (
             ("x", x, "m"),
             ("y", y, "m"),
@@ -76,9 +65,7 @@ def write_wind(out: Path, part: str) -> None:
         file.createVariable("lon", "f4", ("y", "x"))[:] = lon
         file.createVariable("lat", "f4", ("y", "x"))[:] = lat
         file.createVariable("Lambert_Conformal", "i4").setncatts(LAMBERT)
-        wind = file.createVariable(
-            f"{part}wnd", "f4", ("time", "y", "x"), zlib=True, chunksizes=(1, 277, 349)
-        )
+        wind = file.createVariable(f"{part}wnd", "f4", ("time", "y", "x"), zlib=True, chunksizes=(1, 277, 349))
         wind.setncatts(
             {
                 "units": "m/s",
@@ -88,9 +75,7 @@ def write_wind(out: Path, part: str) -> None:
         )
         first = 12 * (2011 - 1979)
         seasons = np.array([30, *np.linspace(-1, 1, 12), 30])[:, None, None]
-        wind[first - 1 : first + 13] = {"u": (lon + 90) / 10, "v": (lat - 36) / 5}[
-            part
-        ] + seasons
+        wind[first - 1 : first + 13] = {"u": (lon + 90) / 10, "v": (lat - 36) / 5}[part] + seasons
 
 
 def write_people(out: Path, metres: int) -> None:
@@ -104,14 +89,9 @@ def write_people(out: Path, metres: int) -> None:
         "tiled": True,
         "compress": "lzw",
     }
-    with rasterio.open(
-        out / "pden2010_60m.tif", "w", crs="EPSG:5070", transform=transform, **layout
-    ) as file:
+    with rasterio.open(out / "pden2010_60m.tif", "w", crs="EPSG:5070", transform=transform, **layout) as file:
         for top in range(0, height, 256):
-            band = (
-                np.arange(width, dtype=np.uint32) * metres // 20_000 % 50
-                + top * metres // 100_000
-            )
+            band = np.arange(width, dtype=np.uint32) * metres // 20_000 % 50 + top * metres // 100_000
             rows = min(256, height - top)
             file.write(
                 np.tile(band.astype(np.uint16), (rows, 1)),

@@ -36,20 +36,14 @@ def layout(crs: pyproj.CRS, turn: float = 0) -> tuple[Affine, Array, Array]:
     """A grid of about 6 km around the field's middle, and its pixels' longitudes and latitudes."""
     to_grid = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
     step = 0.06 if crs.is_geographic else 6000 / crs.axis_info[0].unit_conversion_factor
-    transform = (
-        Affine.translation(*to_grid.transform(-90, 40))
-        * Affine.rotation(turn)
-        * Affine.scale(step, -step)
-    )
+    transform = Affine.translation(*to_grid.transform(-90, 40)) * Affine.rotation(turn) * Affine.scale(step, -step)
     transform *= Affine.translation(-SIZE / 2, -SIZE / 2)
     x, y = transform * np.meshgrid(np.arange(SIZE) + 0.5, np.arange(SIZE) + 0.5)
     lon, lat = to_grid.transform(x, y, direction="INVERSE")
     return transform, lon, lat
 
 
-def write_with_gdal(
-    name: str, crs: pyproj.CRS, turn: float = 0, point: bool = False, **options: Any
-) -> None:
+def write_with_gdal(name: str, crs: pyproj.CRS, turn: float = 0, point: bool = False, **options: Any) -> None:
     transform, lon, lat = layout(crs, turn)
     with rasterio.open(
         name,
@@ -110,21 +104,10 @@ def write_with_holes() -> None:
 def write_mapped(name: str, crs: pyproj.CRS, in_kilometres: bool) -> None:
     """With CF's attributes alone, or in kilometres with well-known text alone."""
     transform, lon, lat = layout(crs)
-    mapping = {
-        key: value
-        for key, value in crs.to_cf().items()
-        if (key == "crs_wkt") == in_kilometres
-    }
-    if not mapping or (
-        not in_kilometres
-        and ("Pseudo" in crs.name or crs.axis_info[0].unit_name != "metre")
-    ):
+    mapping = {key: value for key, value in crs.to_cf().items() if (key == "crs_wkt") == in_kilometres}
+    if not mapping or (not in_kilometres and ("Pseudo" in crs.name or crs.axis_info[0].unit_name != "metre")):
         return
-    scale, units = (
-        (crs.axis_info[0].unit_conversion_factor / 1000, "km")
-        if in_kilometres
-        else (1, "m")
-    )
+    scale, units = (crs.axis_info[0].unit_conversion_factor / 1000, "km") if in_kilometres else (1, "m")
     x, y = transform * (np.arange(SIZE) + 0.5, np.arange(SIZE) + 0.5)
     coordinates = {
         "x": ("x", x * scale, {"units": units}),
@@ -140,15 +123,9 @@ def write_mapped(name: str, crs: pyproj.CRS, in_kilometres: bool) -> None:
 
 def write_arrays() -> None:
     _, lon, lat = layout(pyproj.CRS(4326))
-    plain = xr.DataArray(
-        lon + 2 * lat, {"latitude": lat[:, 0], "longitude": lon[0] + 360}, name="v"
-    )
+    plain = xr.DataArray(lon + 2 * lat, {"latitude": lat[:, 0], "longitude": lon[0] + 360}, name="v")
     days = xr.date_range("2010-12-30", periods=4, calendar="360_day", use_cftime=True)
-    series = (
-        plain
-        + xr.DataArray([50, -1, 0, 1], {"t": days})
-        + xr.DataArray([0, 9], {"run": ["base", "high"]})
-    )
+    series = plain + xr.DataArray([50, -1, 0, 1], {"t": days}) + xr.DataArray([0, 9], {"run": ["base", "high"]})
     selection = 'where time = "2011-01", run = "base"'
     forms: dict[str, dict[str, Any]] = {
         "deflate": {

@@ -14,11 +14,7 @@ def cells(values: Any, x: Any, y: Any, crs: Any) -> list[list[float]]:
     """The longitude, the latitude and the value of each cell that has one, from south-west to north-east."""
     x, y, values = (np.ravel(part) for part in (x, y, values))
     order = [cell for cell in np.lexsort((x, y)) if not np.isnan(values[cell])]
-    lon, lat = (
-        pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
-        if crs
-        else (x, y)
-    )
+    lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y) if crs else (x, y)
     return [[lon[cell], lat[cell], values[cell]] for cell in order]
 
 
@@ -27,9 +23,7 @@ def by_gdal(path: str) -> list[list[float]]:
     with rasterio.open(f"netcdf:{path}:mean" if is_netcdf else path) as file:
         band = 1 if is_netcdf else file.descriptions.index("mean") + 1
         assert np.isnan(file.nodata) and file.units[band - 1] == "µg/m³"
-        x, y = file.transform * np.meshgrid(
-            np.arange(file.width) + 0.5, np.arange(file.height) + 0.5
-        )
+        x, y = file.transform * np.meshgrid(np.arange(file.width) + 0.5, np.arange(file.height) + 0.5)
         return cells(file.read(band), x, y, file.crs)
 
 
