@@ -2,6 +2,7 @@
 
 mod ascent;
 mod map;
+mod probes;
 mod profile;
 mod quadratic;
 mod starts;
@@ -107,12 +108,12 @@ fn climb_from(space: &Space, start: Spot, steps: Option<Matrix>, tolerance: f64,
     })
 }
 
-/// As many starts as about a second of counted work buys, within limits.
+/// As many starts as about half a second of counted work buys, within limits.
 pub(crate) fn affordable_starts(space: &Space) -> usize {
     let outer = Profile::new(space, Scale::Unconstrained).outer_count() as f64;
     let inner = space.dimension() as f64 - outer;
     let seconds = 6.0 * (outer + 1.0) * (outer + 2.0) * (space.density.cost() + 3e-6 * inner * (inner + 3.0));
-    ((1.0 / seconds) as usize).clamp(3, 24)
+    ((0.6 / seconds) as usize).clamp(2, 24)
 }
 
 /// The distinct modes that `starts` climbs reach, the most massive first. Where they disagree, more are made.
@@ -123,7 +124,7 @@ pub(crate) fn find_modes(space: &Space, starts: usize, seed: u64) -> Result<Vec<
     }
     let profile = Profile::new(space, Scale::Unconstrained);
     let mut source = Starts::new(space, &profile, seed);
-    let mut modes = Vec::new();
+    let (mut modes, mut probed) = (Vec::new(), Vec::new());
     let (mut made, mut wanted) = (0, starts);
     while made < wanted {
         // The size of a batch must not depend on the threads, since a climb knows the modes of earlier batches.
@@ -131,9 +132,12 @@ pub(crate) fn find_modes(space: &Space, starts: usize, seed: u64) -> Result<Vec<
         let climbs = source.take(batch)?.into_par_iter().with_max_len(1);
         let found: Vec<_> = climbs.map(|start| climb_from(space, start, None, ROUGH_TOLERANCE, &modes)).collect();
         found.into_iter().flatten().for_each(|mode| admit(space, &mut modes, mode));
+        if starts > 1 {
+            probe_around_best(space, &profile, &mut modes, &mut probed);
+        }
         made += batch;
         if starts > 1 && (modes.len() > 1 || modes.iter().all(|mode| !mode.converged)) {
-            wanted = starts + (4 * modes.len()).min(starts.max(12));
+            wanted = starts + (modes.len() * starts.min(4)).min(starts.max(12));
         }
     }
     modes.sort_by(|one, other| other.log_mass.total_cmp(&one.log_mass));
@@ -142,6 +146,25 @@ pub(crate) fn find_modes(space: &Space, starts: usize, seed: u64) -> Result<Vec<
     let highest = converged.map(|mode| mode.height(space)).fold(f64::NEG_INFINITY, f64::max);
     modes.retain(|mode| mode.converged || mode.height(space) > highest);
     if modes.is_empty() { Err(source.nowhere_to_start()) } else { Ok(modes) }
+}
+
+/// Climbs from the most promising probes around the highest mode, and again if that finds a higher one.
+fn probe_around_best(space: &Space, profile: &Profile, modes: &mut Vec<Mode>, probed: &mut Vec<Vec<f64>>) {
+    const MOST_PROBED: usize = 6;
+    const MOST_CLIMBS: usize = 4;
+    while probed.len() < MOST_PROBED {
+        let best = modes.iter().max_by(|one, other| one.height(space).total_cmp(&other.height(space)));
+        let Some(best) = best.filter(|best| probed.iter().all(|place| best.squared_distance(place) > 4.0)) else {
+            return;
+        };
+        probed.push(best.place.clone());
+        let is_new = |spot: &Spot| modes.iter().all(|mode| mode.squared_distance(&profile.place(spot)) > 9.0);
+        let rivals: Vec<_> =
+            probes::rivals(space, profile, best).into_iter().filter(is_new).take(MOST_CLIMBS).collect();
+        let climb = |start| climb_from(space, start, None, ROUGH_TOLERANCE, modes);
+        let found: Vec<_> = rivals.into_par_iter().with_max_len(1).filter_map(climb).collect();
+        found.into_iter().for_each(|mode| admit(space, modes, mode));
+    }
 }
 
 /// Adds a mode, unless it is a known one again. Then the higher stays.
