@@ -20,6 +20,8 @@ mod inference;
 
 mod analysis;
 
+mod run;
+
 mod report;
 
 mod cli;

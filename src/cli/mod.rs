@@ -4,10 +4,14 @@ mod check;
 mod completions;
 mod data;
 mod eval;
+mod fit_arguments;
 mod init;
 mod model_arguments;
 mod output;
+mod run;
 mod simulate;
+mod summary;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -43,6 +47,8 @@ enum Command {
     Check(check::Arguments),
     Data(data::Arguments),
     Eval(eval::Arguments),
+    Run(run::Arguments),
+    Summary(summary::Arguments),
     Simulate(simulate::Arguments),
     Completions(completions::Arguments),
 }
@@ -56,6 +62,8 @@ pub fn command_line() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments, output),
         Command::Data(arguments) => data::run(&arguments, output),
         Command::Eval(arguments) => eval::run(&arguments, output),
+        Command::Run(arguments) => run::run(&arguments, output),
+        Command::Summary(arguments) => summary::run(&arguments, output),
         Command::Simulate(arguments) => simulate::run(&arguments, output),
         Command::Completions(arguments) => completions::run(&arguments, output),
     };

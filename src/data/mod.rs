@@ -15,6 +15,7 @@ mod summary;
 mod table;
 mod text;
 mod write;
+mod yaml;
 
 pub(crate) use field::{Field, read_field};
 pub(crate) use graph::graph_domain;
@@ -27,3 +28,4 @@ pub(crate) use write::{Layer, geotiff_bytes, harmless, netcdf_bytes, write_cells
 
 #[cfg(test)]
 mod tests;
+pub(crate) use yaml::{parse_yaml, read_yaml, write_yaml};

@@ -8,6 +8,7 @@ mod maps;
 mod number;
 pub(crate) mod page;
 mod parameters;
+pub(crate) mod table;
 
 pub(crate) use comparison::{Contender, comparison_page};
 pub(crate) use forecast::Answer;

@@ -1,0 +1,175 @@
+//! From a model and settings to draws or a maximum, with a summary and warnings. It touches no file.
+
+mod sampling;
+mod settings;
+mod summary;
+
+use serde::{Deserialize, Serialize};
+
+use sampling::{Chains, Sampled};
+pub(crate) use settings::{Method, Settings};
+pub(crate) use summary::{ParameterSummary, Sampling, Summary};
+
+use super::Target;
+use crate::diagnostic::{Diagnostic, Result, Severity};
+use crate::inference::{
+    Draws, Mode, Phase, Space, affordable_starts, convergence_warnings, find_modes, maximise, rejection_warnings,
+};
+use crate::law::Likelihood;
+use crate::model::Model;
+
+/// A maximum is all that MAP gives, so it gets more starts than sampling needs.
+const LEAST_MAP_STARTS: usize = 4;
+
+pub(crate) struct Fit {
+    /// The density that was sampled, with the fast likelihood if there was one.
+    pub target: Target,
+    /// The most massive first.
+    pub modes: Vec<Mode>,
+    /// For MAP, the maximum as the one draw.
+    pub draws: Draws,
+    pub summary: Summary,
+    /// The warnings and notes of the summary, with their places and hints.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// A fit in progress. Going on from it gives the same result as never having stopped.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct State {
+    modes: Vec<Mode>,
+    pub chains: Option<Chains>,
+}
+
+/// Follows a fit. It is called from the fit's own thread only.
+pub(crate) trait Observer {
+    fn stage(&self, _name: &str) {}
+
+    /// An error ends the fit.
+    fn progress(&self, _state: &State) -> Result<()> {
+        Ok(())
+    }
+
+    fn is_interrupted(&self) -> bool {
+        false
+    }
+}
+
+/// Follows nothing.
+impl Observer for () {}
+
+impl Fit {
+    pub fn new(
+        model: &Model,
+        likelihood: &Likelihood,
+        settings: &Settings,
+        resumed: Option<State>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        settings.check()?;
+        let exact = Target::new(model, likelihood);
+        let mut state = resumed.map_or_else(|| search(&exact, settings, observer), Ok)?;
+        let summary = Summary {
+            model: model.name.clone(),
+            method: settings.method,
+            observations: likelihood.observation_count(),
+            complete: true,
+            route: likelihood.route().name.to_owned(),
+            ..Summary::default()
+        };
+        let modes = state.modes.clone();
+        let mut fit = Self { target: exact.clone(), modes, draws: Draws::default(), summary, diagnostics: Vec::new() };
+        let names = &model.dynamics.parameter_names;
+        match settings.method {
+            Method::Map => fit.take_maximum(names, likelihood)?,
+            Method::Mcmc => fit.take_draws(names, settings, sampling::sample(&exact, &mut state, settings, observer)?),
+        }
+        observer.stage("Checking the fit");
+        fit.assess_approximation(likelihood);
+        // A doubt about the data is one about the fit. The command has shown these already.
+        let doubts = model.notes().into_iter().filter(|note| note.severity() == Severity::Warning);
+        fit.summary.warnings.extend(doubts.map(|doubt| doubt.sentence()));
+        Ok(fit)
+    }
+
+    /// Adds a warning or a note.
+    pub fn remark(&mut self, diagnostic: Diagnostic) {
+        let is_note = diagnostic.severity() == Severity::Note;
+        if is_note { &mut self.summary.notes } else { &mut self.summary.warnings }.push(diagnostic.sentence());
+        self.diagnostics.push(diagnostic);
+    }
+
+    fn take_maximum(&mut self, names: &[String], likelihood: &Likelihood) -> Result<()> {
+        let maximum = maximise(&Space::new(&self.target), &self.modes)?;
+        let describe = |index: usize| ParameterSummary::Maximum {
+            estimate: maximum.point[index],
+            se: Some(maximum.standard_errors[index]).filter(|error| error.is_finite()),
+            on_bound: maximum.on_bound[index],
+        };
+        self.summary.parameters = names.iter().cloned().zip((0..names.len()).map(describe)).collect();
+        let log_likelihood = likelihood.log_likelihood(&maximum.point)?;
+        (self.summary.log_likelihood, self.summary.converged) = (Some(log_likelihood), maximum.doubt.is_none());
+        let columns = maximum.point.iter().map(|&value| vec![value]).collect();
+        self.draws = Draws { chains: 1, columns, log_likelihood: vec![log_likelihood] };
+        maximum.doubt.into_iter().for_each(|doubt| self.remark(doubt));
+        Ok(())
+    }
+
+    fn take_draws(&mut self, names: &[String], settings: &Settings, Sampled { chains, target, check }: Sampled) {
+        let (sampler, summary) = (&chains.sampler, &mut self.summary);
+        let (draws, marginals, tally) = (sampler.draws(), sampler.marginals(), sampler.tally());
+        let mut remarks = convergence_warnings(names, &marginals, settings.sampler);
+        summary.complete = sampler.phase() == Phase::Finished;
+        summary.converged = summary.complete && remarks.is_empty();
+        summary.parameters =
+            names.iter().cloned().zip(marginals.into_iter().map(ParameterSummary::Posterior)).collect();
+        summary.fast_likelihood = check;
+        summary.sampling = Some(Sampling {
+            chains: draws.chains,
+            draws: draws.per_chain(),
+            warmup: sampler.warmup_steps(),
+            steps_per_draw: sampler.steps_a_draw(),
+            acceptance: tally.accepted as f64 / tally.proposed.max(1) as f64,
+        });
+        if !summary.complete {
+            let message = format!("the run was interrupted after {} draws a chain", draws.per_chain());
+            remarks.insert(0, Diagnostic::warning(message).hint("`--resume` finishes it"));
+        }
+        if chains.fell_back {
+            remarks.push(Diagnostic::note("the fast likelihood was not accurate enough, so the exact one was sampled"));
+        }
+        remarks.extend(rejection_warnings(&tally));
+        match draws.dic(&Space::new(&target)) {
+            Ok(dic) => (summary.dic, summary.p_d, summary.dic_mcse) = (Some(dic.dic), Some(dic.p_d), dic.mcse),
+            Err(rejection) => remarks.push(Diagnostic::warning(format!(
+                "there is no DIC, since the posterior mean has no likelihood: {}",
+                rejection.diagnostic.message()
+            ))),
+        }
+        (self.draws, self.target) = (draws, target);
+        remarks.into_iter().for_each(|remark| self.remark(remark));
+    }
+
+    fn assess_approximation(&mut self, likelihood: &Likelihood) {
+        // The mean of several modes may be a point that has no likelihood.
+        let at_estimate = likelihood.approximation(&self.summary.estimate());
+        match at_estimate.or_else(|_| likelihood.approximation(&self.modes[0].point)) {
+            Ok(approximation) => {
+                approximation.iter().for_each(|approximation| self.remark(approximation.diagnostic()));
+                self.summary.approximation = approximation;
+            }
+            Err(rejection) => self.remark(Diagnostic::warning(format!(
+                "the law is approximate, and its error could not be measured: {}",
+                rejection.diagnostic.message()
+            ))),
+        }
+    }
+}
+
+fn search(exact: &Target, settings: &Settings, observer: &dyn Observer) -> Result<State> {
+    observer.stage("Looking for modes");
+    let space = Space::new(exact);
+    let starts = affordable_starts(&space).max(if settings.method == Method::Map { LEAST_MAP_STARTS } else { 0 });
+    let state = State { modes: find_modes(&space, starts, settings.seed)?, chains: None };
+    observer.progress(&state)?;
+    Ok(state)
+}

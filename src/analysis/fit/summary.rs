@@ -1,0 +1,74 @@
+//! The result of a fit, as `summary.json` holds it.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::Method;
+use crate::analysis::FastCheck;
+use crate::inference::Marginal;
+use crate::law::Approximation;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Summary {
+    /// The stem of the model's file.
+    pub model: String,
+    pub method: Method,
+    pub observations: usize,
+    #[serde(serialize_with = "write_by_name", deserialize_with = "read_by_name")]
+    pub parameters: Vec<(String, ParameterSummary)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dic: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub p_d: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dic_mcse: Option<f64>,
+    /// At the maximum.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_likelihood: Option<f64>,
+    pub converged: bool,
+    /// False after an interruption.
+    pub complete: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sampling: Option<Sampling>,
+    pub route: String,
+    pub fast_likelihood: Option<FastCheck>,
+    pub approximation: Option<Approximation>,
+    pub warnings: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+/// Counts are for each chain.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Sampling {
+    pub chains: usize,
+    pub draws: usize,
+    pub warmup: usize,
+    pub steps_per_draw: usize,
+    pub acceptance: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum ParameterSummary {
+    Posterior(Marginal),
+    Maximum { estimate: f64, se: Option<f64>, on_bound: bool },
+}
+
+impl Summary {
+    /// The posterior mean, or the maximum.
+    pub fn estimate(&self) -> Vec<f64> {
+        let value = |(_, parameter): &(String, ParameterSummary)| match parameter {
+            ParameterSummary::Posterior(marginal) => marginal.mean,
+            ParameterSummary::Maximum { estimate, .. } => *estimate,
+        };
+        self.parameters.iter().map(value).collect()
+    }
+}
+
+fn write_by_name<S: Serializer>(entries: &[(String, ParameterSummary)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(entries.iter().map(|(name, value)| (name, value)))
+}
+
+fn read_by_name<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(String, ParameterSummary)>, D::Error> {
+    let read = |(name, value)| Ok((name, serde_json::from_value(value).map_err(de::Error::custom)?));
+    serde_json::Map::deserialize(deserializer)?.into_iter().map(read).collect()
+}

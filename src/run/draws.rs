@@ -1,0 +1,54 @@
+//! `draws.csv`, in the layout that R's `posterior` package reads.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::diagnostic::{Diagnostic, Result};
+use crate::inference::Draws;
+
+fn header(names: &[String]) -> String {
+    format!(".chain,.iteration,{},log_likelihood", names.join(","))
+}
+
+/// Numbers are written with the fewest digits that read back exactly.
+pub(super) fn write(out: &mut dyn Write, names: &[String], draws: &Draws) -> io::Result<()> {
+    writeln!(out, "{}", header(names))?;
+    let mut line = Vec::new();
+    for draw in 0..draws.len() {
+        line.clear();
+        write!(line, "{},{}", 1 + draw / draws.per_chain(), 1 + draw % draws.per_chain())?;
+        for column in draws.columns.iter().chain([&draws.log_likelihood]) {
+            line.push(b',');
+            serde_json::to_writer(&mut line, &column[draw])?;
+        }
+        line.push(b'\n');
+        out.write_all(&line)?;
+    }
+    Ok(())
+}
+
+/// Reads a file that must hold `chains` chains of `length` draws.
+pub(super) fn read(path: &Path, names: &[String], chains: usize, length: usize) -> Result<Draws> {
+    let damaged = |fault: String| {
+        Diagnostic::input(format!("`{}` is damaged: {fault}", path.display())).hint("run the model again")
+    };
+    let text = super::read(path)?;
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty());
+    if lines.next() != Some(&header(names)) {
+        return Err(damaged(format!("its first line should be `{}`", header(names))));
+    }
+    let mut columns = vec![Vec::new(); names.len() + 1];
+    for (index, line) in lines.enumerate() {
+        let finite = |cell: &str| cell.trim().parse::<f64>().ok().filter(|value| value.is_finite());
+        let values: Option<Vec<f64>> = line.split(',').skip(2).map(finite).collect();
+        let values = values.filter(|values| values.len() == columns.len());
+        let values =
+            values.ok_or_else(|| damaged(format!("row {} is not {} numbers", index + 2, columns.len() + 2)))?;
+        columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
+    }
+    let log_likelihood = columns.pop().unwrap_or_default();
+    if log_likelihood.is_empty() || Some(log_likelihood.len()) != chains.checked_mul(length) {
+        return Err(damaged(format!("it has {} draws, not {chains} chains of {length}", log_likelihood.len())));
+    }
+    Ok(Draws { chains, columns, log_likelihood })
+}

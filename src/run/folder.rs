@@ -1,0 +1,163 @@
+//! Writing a run: claiming its folder, checkpoints, and the results.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::record::{PROGRAM, Record};
+use super::{CHECKPOINT, DRAWS, RECORD, SUMMARY, draws, read, replace_file};
+use crate::analysis::{Fit, Settings, State};
+use crate::data::write_yaml;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::model::Model;
+
+const LOCK: &str = ".lock";
+
+/// What `--force` deletes, by the part of a name before any dot or dash. Anything else may be the user's.
+const OWN_STEMS: [&str; 10] =
+    ["run", "draws", "summary", "checkpoint", "report", "fields", "scenario", "scenarios", "figures", "posterior"];
+
+/// A folder that no other run can use until this is dropped, or the process ends.
+pub(crate) struct Folder {
+    path: PathBuf,
+    _lock: File,
+}
+
+fn cannot(what: &str, path: &Path) -> impl Fn(io::Error) -> Diagnostic {
+    move |error| Diagnostic::failure(format!("cannot {what} `{}`: {error}", path.display()))
+}
+
+impl Folder {
+    pub fn claim(path: &Path) -> Result<Self> {
+        if path.exists() && !path.is_dir() {
+            return Err(Diagnostic::input(format!("`{}` is a file, but a run needs a folder", path.display())));
+        }
+        fs::create_dir_all(path).map_err(cannot("create", path))?;
+        let lock = File::options().create(true).append(true).open(path.join(LOCK)).map_err(cannot("write in", path))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
+            Err(TryLockError::WouldBlock) => {
+                let message = format!("`{}` is in use by another run", path.display());
+                Err(Diagnostic::input(message).hint("wait for it, or choose another folder with `--out`"))
+            }
+            Err(TryLockError::Error(error)) => Err(cannot("lock", path)(error)),
+        }
+    }
+
+    /// The record of the run that is here, if there is one.
+    pub fn earlier(&self) -> Result<Option<Record>> {
+        self.path.join(RECORD).exists().then(|| Record::read(&self.path)).transpose()
+    }
+
+    fn entries(&self) -> Result<Vec<PathBuf>> {
+        let names =
+            fs::read_dir(&self.path).and_then(|entries| entries.map(|entry| Ok(entry?.file_name().into())).collect());
+        let mut names: Vec<PathBuf> = names.map_err(cannot("list", &self.path))?;
+        names.retain(|name| name != Path::new(LOCK));
+        // The record goes last, so that what an interruption leaves behind is still known for a run.
+        names.sort_by_key(|name| (name == Path::new(RECORD), name.clone()));
+        Ok(names)
+    }
+
+    /// Starts a new run. An earlier one is deleted if `force`, and otherwise moved to the folder that is given back.
+    pub fn begin(&self, model: &Model, settings: &Settings, force: bool) -> Result<Option<PathBuf>> {
+        let mut record = Record::new(model, settings, &self.path)?;
+        let inputs = model.files.iter().map(|file| &file.path).chain(model.data_files.iter().map(|file| &file.path));
+        let inputs: Vec<PathBuf> = inputs.filter_map(|path| path.canonicalize().ok()).collect();
+        let is_input = |name: &PathBuf| {
+            self.path.join(name).canonicalize().is_ok_and(|path| inputs.iter().any(|input| input.starts_with(&path)))
+        };
+        let (mut own, mut moved_to) = (self.entries()?, None);
+        if own.iter().any(|name| name == Path::new(RECORD)) && !is_input(&RECORD.into()) {
+            // A record that cannot be read is still a run's, and nothing of it is lost by moving it.
+            let others = Record::read(&self.path).map(|earlier| earlier.other_files).unwrap_or_default();
+            own.retain(|name| !others.contains(name) && !is_input(name));
+            moved_to = if force { self.delete(&own).map(|()| None)? } else { Some(self.move_aside(&own)?) };
+        }
+        record.other_files = self.entries()?;
+        let taken = [DRAWS, SUMMARY, CHECKPOINT, "report.html"].into_iter().find(|name| self.path.join(name).exists());
+        if let Some(name) = taken {
+            let message = format!("`{}` is no run, yet has a `{name}` that a run would overwrite", self.path.display());
+            return Err(Diagnostic::input(message).hint("choose another folder with `--out`"));
+        }
+        let text = write_yaml(&record)?;
+        replace_file(&self.path.join(RECORD), |out| out.write_all(text.as_bytes()))?;
+        Ok(moved_to)
+    }
+
+    fn delete(&self, names: &[PathBuf]) -> Result<()> {
+        for name in names {
+            let (path, name) = (self.path.join(name), name.to_string_lossy());
+            if name.split(['.', '-']).next().is_some_and(|stem| OWN_STEMS.contains(&stem)) && !is_source(&path) {
+                if path.is_dir() { fs::remove_dir_all(&path) } else { fs::remove_file(&path) }
+                    .map_err(cannot("delete", &path))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn move_aside(&self, names: &[PathBuf]) -> Result<PathBuf> {
+        let named = if self.path.file_name().is_some() {
+            Ok(self.path.components().collect())
+        } else {
+            self.path.canonicalize()
+        };
+        let named: PathBuf = named.map_err(cannot("find", &self.path))?;
+        let mut number = 0;
+        let aside = loop {
+            number += 1;
+            let mut aside = named.clone().into_os_string();
+            aside.push(format!(".{number}"));
+            match fs::create_dir(&aside) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                created => break created.map(|()| PathBuf::from(&aside)).map_err(cannot("create", aside.as_ref()))?,
+            }
+        };
+        for name in names {
+            fs::rename(self.path.join(name), aside.join(name)).map_err(cannot("move", &self.path.join(name)))?;
+        }
+        Ok(aside)
+    }
+
+    /// The saved state of the run that is here, which must be of this very model. `None` means: from the start.
+    pub fn resume(&self, earlier: &Record, model: &Model, settings: &Settings) -> Result<Option<State>> {
+        if let Some(difference) = earlier.difference(&Record::new(model, settings, &self.path)?) {
+            let message = format!("cannot resume the run in `{}`: {difference}", self.path.display());
+            return Err(Diagnostic::input(message).hint("undo the change, or run afresh without `--resume`"));
+        }
+        let path = self.path.join(CHECKPOINT);
+        // Another release may sample differently, and half of each would be neither.
+        if !path.exists() || earlier.program_version != PROGRAM {
+            return Ok(None);
+        }
+        serde_json::from_str(&read(&path)?).map(Some).map_err(|error| {
+            Diagnostic::input(format!("`{}` is damaged: {error}", path.display()))
+                .hint("delete it, and `--resume` starts the same run from its beginning")
+        })
+    }
+
+    pub fn save_checkpoint(&self, state: &State) -> Result<()> {
+        replace_file(&self.path.join(CHECKPOINT), |out| Ok(serde_json::to_writer(out, state)?))
+    }
+
+    /// The summary is written last: it says whether the run is complete.
+    pub fn save(&self, names: &[String], fit: &Fit) -> Result<()> {
+        replace_file(&self.path.join(DRAWS), |out| draws::write(out, names, &fit.draws))?;
+        replace_file(&self.path.join(SUMMARY), |out| {
+            serde_json::to_writer_pretty(&mut *out, &fit.summary)?;
+            writeln!(out)
+        })?;
+        let checkpoint = self.path.join(CHECKPOINT);
+        if fit.summary.complete && checkpoint.exists() {
+            fs::remove_file(&checkpoint).map_err(cannot("delete", &checkpoint))?;
+        }
+        Ok(())
+    }
+}
+
+/// Whether a file is of a kind that people write, such as `scenarios.yaml`.
+fn is_source(path: &Path) -> bool {
+    let typed =
+        |extension: &str| ["yaml", "yml", "ou", "md", "txt", "py", "r", "sh"].contains(&&*extension.to_lowercase());
+    !path.ends_with(RECORD) && path.extension().is_some_and(|extension| typed(&extension.to_string_lossy()))
+}
