@@ -19,12 +19,12 @@ mod yaml;
 
 pub(crate) use field::{Field, read_field};
 pub(crate) use graph::graph_domain;
-pub(crate) use points::{Point, Points, read_points};
+pub(crate) use points::{Points, read_points};
 pub(crate) use request::{Choice, Request, Selection};
 pub(crate) use shapes::{Region, Shapes, mesh_domain, read_shapes};
 pub(crate) use summary::Summary;
 pub(crate) use text::read_text;
-pub(crate) use write::{Layer, geotiff_bytes, harmless, netcdf_bytes, write_cells_csv, write_points_csv};
+pub(crate) use write::{Layer, geotiff_bytes, harmless, netcdf_bytes, write_cells_csv};
 
 #[cfg(test)]
 mod tests;

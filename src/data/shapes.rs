@@ -1,13 +1,11 @@
 //! `shapes`: named polygons from GeoJSON.
 
-use std::sync::Arc;
-
 use serde_json::Value;
 
 use super::plausibility::misses_domain;
 use super::summary::counted;
 use super::table::{Table, loose};
-use super::{Request, Selection, Summary, foreign, text};
+use super::{Request, Summary, foreign, text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Crs, Domain, Polygon};
 
@@ -16,15 +14,13 @@ pub(crate) struct Shapes {
     pub regions: Vec<Region>,
     pub crs: Crs,
     pub summary: Summary,
-    /// The features' properties.
-    table: Arc<Table>,
+    file: String,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Region {
     pub name: String,
     pub polygons: Vec<Polygon>,
-    row: usize,
 }
 
 impl Region {
@@ -73,10 +69,7 @@ impl Shapes {
     /// The shapes in the domain's coordinates. A polygon that its projection cannot show is left out.
     pub fn on(&self, domain: &Domain) -> Result<Self> {
         if domain.coordinate_names().len() < 2 {
-            return Err(Diagnostic::input(format!(
-                "the shapes of `{}` need a domain with two coordinates",
-                self.table.file
-            )));
+            return Err(Diagnostic::input(format!("the shapes of `{}` need a domain with two coordinates", self.file)));
         }
         let convert = |polygon: &Polygon| {
             let ring = |ring: &Vec<[f64; 2]>| ring.iter().map(|&point| self.crs.convert(point, &domain.crs)).collect();
@@ -89,33 +82,22 @@ impl Shapes {
         let region = |region: &Region| Region {
             name: region.name.clone(),
             polygons: region.polygons.iter().filter_map(convert).collect(),
-            row: region.row,
         };
         let regions = self.regions.iter().map(region).collect();
-        Ok(Self { regions, crs: domain.crs.clone(), summary: self.summary.clone(), table: self.table.clone() })
+        Ok(Self { regions, crs: domain.crs.clone(), summary: self.summary.clone(), file: self.file.clone() })
     }
 
     /// The cells whose centres lie inside any region.
     pub fn mask(&self, domain: &Domain) -> Result<Vec<bool>> {
         let mut keep = vec![false; domain.cell_count()];
         self.on(domain)?.regions.iter().flat_map(|region| region.cells(domain)).for_each(|cell| keep[cell] = true);
-        if keep.contains(&true) {
-            Ok(keep)
-        } else {
-            Err(misses_domain(&self.table.file, self.bounds(), &self.crs, domain))
-        }
-    }
-
-    /// The indices of the regions whose properties meet every condition. It is an error if none does.
-    pub fn matching(&self, selections: &[Selection]) -> Result<Vec<usize>> {
-        let rows = self.table.select(self.regions.iter().map(|region| region.row).collect(), selections)?;
-        Ok((0..self.regions.len()).filter(|&index| rows.binary_search(&self.regions[index].row).is_ok()).collect())
+        if keep.contains(&true) { Ok(keep) } else { Err(misses_domain(&self.file, self.bounds(), &self.crs, domain)) }
     }
 }
 
 pub(crate) fn mesh_domain(shapes: &Shapes, max_edge: f64) -> Result<Domain> {
     let polygons: Vec<_> = shapes.polygons().cloned().collect();
-    foreign::contained(&shapes.table.file, "outline", || Domain::mesh(&polygons, &shapes.crs, max_edge))
+    foreign::contained(&shapes.file, "outline", || Domain::mesh(&polygons, &shapes.crs, max_edge))
 }
 
 pub(crate) fn read_shapes(request: &Request) -> Result<Shapes> {
@@ -142,13 +124,13 @@ pub(crate) fn read_shapes(request: &Request) -> Result<Shapes> {
         })?;
         let name = label.map(|column| table.cell(row, column)).filter(|name| !name.is_empty());
         let name = name.map_or_else(|| format!("feature {}", row + 1), String::from);
-        regions.extend((!polygons.is_empty()).then_some(Region { name, polygons, row }));
+        regions.extend((!polygons.is_empty()).then_some(Region { name, polygons }));
     }
     if regions.is_empty() {
         return Err(Diagnostic::input(format!("`{file}` holds no polygon"))
             .hint("`shapes` reads Polygon and MultiPolygon features"));
     }
-    let mut shapes = Shapes { regions, crs: Crs::Plane, summary: Summary::default(), table: Arc::new(table) };
+    let mut shapes = Shapes { regions, crs: Crs::Plane, summary: Summary::default(), file: file.clone() };
     let bounds = shapes.bounds();
     // GeoJSON is in degrees by its standard, but numbers that cannot be degrees are taken as they are.
     let in_degrees = bounds.x.iter().all(|x| x.abs() <= 360.0) && bounds.y.iter().all(|y| y.abs() <= 90.0);

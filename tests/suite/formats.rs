@@ -120,8 +120,8 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
     for (name, expected) in [("sulfate", &sulfate), ("u", &u), ("v", &v)] {
         assert_agree(&data(&sandbox, "m.ou", name), expected, 1e-4, name);
     }
-    let shown = python(&sandbox, &["-c", PEAK_BYTES, env!("CARGO_BIN_EXE_oumodel"), "check", "m.ou"]);
-    assert_contains(&shown, "9300 x 4550");
+    let shown = python(&sandbox, &["-c", PEAK_BYTES, env!("CARGO_BIN_EXE_oumodel"), "run", "m.ou"]);
+    assert_contains(&shown, "DIC");
     let peak: f64 = shown.lines().last().unwrap().parse().unwrap();
     assert!(peak < 500e6, "{peak} bytes");
 }

@@ -10,9 +10,9 @@ pub(crate) use geotiff::geotiff_bytes;
 pub(crate) use netcdf::netcdf_bytes;
 
 pub(super) use table::{FORMULA_STARTS, write_table};
-pub(crate) use table::{harmless, write_cells_csv, write_points_csv};
+pub(crate) use table::{harmless, write_cells_csv};
 
-/// Named values, one a cell or one a point. NaN is missing.
+/// Named values, one a cell. NaN is missing.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layer<'a> {
     pub name: &'a str,

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 
 use super::Layer;
-use crate::data::Points;
 use crate::data::table::Table;
 use crate::domain::Domain;
 
@@ -37,26 +36,17 @@ pub(crate) fn write_cells_csv(out: impl Write, domain: &Domain, layers: &[Layer]
         };
         [0, 1].map(|axis| scales.and_then(|scales| round(axis, scales[axis])).unwrap_or(centre[axis]))
     };
-    write_rows(
-        out,
-        domain,
-        None,
-        domain.centres.iter().enumerate().map(|(cell, &centre)| (cell, tidy(centre), None)),
-        layers,
-    )
-}
-
-/// One row a point: its label under the heading given, its place, then the layers.
-pub(crate) fn write_points_csv(
-    out: impl Write,
-    domain: &Domain,
-    points: &Points,
-    label_column: Option<&str>,
-    layers: &[Layer],
-) -> io::Result<()> {
-    let rows = points.points.iter().enumerate();
-    let rows = rows.map(|(index, point)| (point.cell, point.position, label_column.map(|_| points.label(index))));
-    write_rows(out, domain, label_column, rows, layers)
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(out);
+    let (names, graph) = (domain.coordinate_names(), domain.as_graph());
+    let headings =
+        graph.map(|_| "id").into_iter().chain(names.iter().copied()).chain(layers.iter().map(|layer| layer.name));
+    writer.write_record(headings.map(|heading| harmless(heading).into_owned())).map_err(plain)?;
+    for (cell, &centre) in domain.centres.iter().enumerate() {
+        let id = graph.map(|graph| harmless(&graph.ids[cell]).into_owned());
+        let numbers = tidy(centre).into_iter().take(names.len()).chain(layers.iter().map(|layer| layer.values[cell]));
+        writer.write_record(id.into_iter().chain(numbers.map(number))).map_err(plain)?;
+    }
+    writer.flush()
 }
 
 /// Some rows of a table, each with a new value in the column `name`.
@@ -96,25 +86,4 @@ fn plain(error: csv::Error) -> io::Error {
         csv::ErrorKind::Io(error) => error,
         other => io::Error::other(format!("{other:?}")),
     }
-}
-
-fn write_rows(
-    out: impl Write,
-    domain: &Domain,
-    label_column: Option<&str>,
-    rows: impl Iterator<Item = (usize, [f64; 2], Option<String>)>,
-    layers: &[Layer],
-) -> io::Result<()> {
-    let mut writer = csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(out);
-    let (names, graph) = (domain.coordinate_names(), domain.as_graph());
-    let graph = graph.filter(|_| label_column != Some("id"));
-    let headings = label_column.into_iter().chain(graph.map(|_| "id")).chain(names.iter().copied());
-    let headings = headings.chain(layers.iter().map(|layer| layer.name));
-    writer.write_record(headings.map(|heading| harmless(heading).into_owned())).map_err(plain)?;
-    for (index, (cell, position, label)) in rows.enumerate() {
-        let texts = label.iter().chain(graph.map(|graph| &graph.ids[cell])).map(|text| harmless(text).into_owned());
-        let numbers = position.into_iter().take(names.len()).chain(layers.iter().map(|layer| layer.values[index]));
-        writer.write_record(texts.chain(numbers.map(number))).map_err(plain)?;
-    }
-    writer.flush()
 }
