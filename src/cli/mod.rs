@@ -57,6 +57,12 @@ enum Command {
 pub fn command_line() -> ExitCode {
     let CommandLine { command, json } = CommandLine::parse();
     let output = &Output { json };
+    // A write beyond a limit on file size should fail with its cause, not kill the process.
+    #[cfg(unix)]
+    // SAFETY: ignoring a signal runs no code of ours.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+    }
     let outcome = match command {
         Command::Init(arguments) => init::run(&arguments, output),
         Command::Check(arguments) => check::run(&arguments, output),

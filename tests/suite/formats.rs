@@ -1,9 +1,8 @@
 //! Real files, and files made by the libraries that people use.
 
 use std::fs;
-use std::process::Command;
 
-use crate::support::{Sandbox, assert_contains, repository, shared};
+use crate::support::{Sandbox, assert_contains, python, repository, shared};
 
 /// The rows of numbers below a header. `NA` is NaN.
 fn rows(table: &str) -> Vec<Vec<f64>> {
@@ -26,13 +25,6 @@ fn assert_agree(found: &[Vec<f64>], expected: &[Vec<f64>], share: f64, case: &st
         let same_value = (found[2] - expected[2]).abs() <= tolerance || (found[2].is_nan() && expected[2].is_nan());
         assert!(same_place && same_value, "{case}: {found:?} is not {expected:?}");
     }
-}
-
-fn python(sandbox: &Sandbox, arguments: &[&str]) -> String {
-    let program = std::env::var("OUMODEL_PYTHON").unwrap_or("python3".into());
-    let output = Command::new(program).args(arguments).current_dir(sandbox.path("")).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
 }
 
 #[test]

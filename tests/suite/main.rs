@@ -4,6 +4,9 @@ mod support;
 
 mod commands;
 mod conformance;
+mod fast;
 mod formats;
+mod runs;
 mod simulate;
 mod slips;
+mod sulfate;

@@ -94,3 +94,11 @@ pub fn number(value: &Value) -> f64 {
 pub fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "no {part:?} in:\n{text}");
 }
+
+/// Runs Python in the sandbox, and gives what it printed.
+pub fn python(sandbox: &Sandbox, arguments: &[&str]) -> String {
+    let program = std::env::var("OUMODEL_PYTHON").unwrap_or("python3".into());
+    let output = Command::new(program).args(arguments).current_dir(sandbox.path("")).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}

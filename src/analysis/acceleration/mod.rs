@@ -168,3 +168,55 @@ impl Acceleration {
         chosen.into_iter().collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::inference::{Phase, find_modes};
+    use crate::law::Likelihood;
+    use crate::model::{Model, Overrides};
+
+    fn sample(target: &Target, modes: &[Mode], plan: &Plan) -> Draws {
+        let space = Space::new(target);
+        let mut sampler = Sampler::new(&space, modes, plan.clone()).unwrap();
+        while sampler.phase() != Phase::Finished {
+            sampler.advance(&space);
+        }
+        sampler.draws()
+    }
+
+    #[test]
+    fn a_faulty_form_fails_its_check_and_is_refined() {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("models/demo/model.ou");
+        let model = Model::load(&path, &Overrides::default()).unwrap();
+        let likelihood = Likelihood::plan(model.dynamics.clone()).unwrap();
+        let exact = Target::new(&model, &likelihood);
+        let modes = find_modes(&Space::new(&exact), 1, 1).unwrap();
+        let plan =
+            Plan { kind: SamplerKind::Auto, chains: 2, draws: Some(400), warmup: Some(200), goal: None, seed: 1 };
+        let sound = regions::around_modes(&Space::new(&exact), &modes);
+
+        // Tested at its centre alone, an interpolant stops far too soon.
+        let mut careless = sound.clone();
+        careless[0].points.truncate(1);
+        let mut narrow = sound;
+        for (range, centre) in narrow[0].ranges.iter_mut().zip(&modes[0].point) {
+            *range = range.map(|end| centre + 0.3 * (end - centre));
+        }
+        for (regions, is_narrow) in [(careless, false), (narrow, true)] {
+            let faulty = Acceleration::rebuild(&exact, Recipe { regions, refinements: 0 }).unwrap();
+            let draws = sample(&faulty.target, &modes, &plan);
+            let check = faulty.check(&draws);
+            assert!(if is_narrow { check.share_exact > 0.05 } else { check.largest_error > 0.01 }, "{check:?}");
+            assert!(!check.passes());
+            for draw in (0..draws.len()).filter(|&draw| !faulty.form.covers(&draws.point(draw))).take(5) {
+                let exactly = likelihood.log_likelihood(&draws.point(draw)).unwrap();
+                assert!((draws.log_likelihood[draw] - exactly).abs() < 1e-6);
+            }
+            let refined = faulty.refine(&exact, &draws, &plan).unwrap();
+            assert!(refined.check(&sample(&refined.target, &modes, &plan)).passes());
+        }
+    }
+}

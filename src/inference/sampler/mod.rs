@@ -189,13 +189,6 @@ impl Sampler {
         (0..width).map(|index| rows().map(|row| row[index]).collect()).collect()
     }
 
-    /// Advances to the end.
-    pub fn finish(&mut self, space: &Space) {
-        while self.phase != Phase::Finished {
-            self.advance(space);
-        }
-    }
-
     /// One round, which takes a fraction of a second unless a single evaluation takes longer.
     pub fn advance(&mut self, space: &Space) {
         let seconds = (space.density.cost() + 2e-6) * evaluations_a_step(space, &self.plan) as f64;
