@@ -40,13 +40,6 @@ impl Span {
     pub fn line(&self) -> usize {
         1 + self.source.text[..self.clamped().start].matches('\n').count()
     }
-
-    /// A span in no file, for models that tests build by hand.
-    #[cfg(test)]
-    pub fn detached() -> Self {
-        let source = Source { name: "test".into(), text: String::new() };
-        Self { source: Arc::new(source), range: 0..0 }
-    }
 }
 
 impl fmt::Debug for Span {

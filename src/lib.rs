@@ -1,31 +1,44 @@
 //! A modelling language and inference engine for mechanistic models of spatial data.
+//!
+//! A `.ou` file declares diffusion, advection, decay, sources and noise, and how the result was measured.
+//! [`Model::compile`] turns it into a sparse Ornstein-Uhlenbeck process, [`Model::log_likelihood`] evaluates that,
+//! [`Model::fit`] draws from its posterior, [`compare`] ranks variants, and [`Fit::predict`] maps a species.
+//!
+//! ```
+//! use oumodel::{FitOptions, Model, compare};
+//!
+//! let options = FitOptions::new().seed(7);
+//! let windy = Model::compile("models/demo/model.ou")?.fit(&options)?;
+//! let calm = Model::compile("models/demo/no-wind.ou")?.fit(&options)?;
+//!
+//! let speed = windy.estimate("speed").unwrap();
+//! assert!(windy.converged() && (speed.value - 1.5).abs() < 3.0 * speed.sd);
+//! assert_eq!(compare(&[&calm, &windy])?[0].model, "model");
+//! # Ok::<(), oumodel::Diagnostic>(())
+//! ```
+//!
+//! Inside, text becomes a syntax tree, then a checked model, then a linear system and its Gaussian law. Inference sees
+//! only a density, and the analyses, run folders, reports and commands build on its draws. `docs/architecture.md`
+//! walks through these stages.
 
-mod diagnostic;
-
-mod linalg;
-
-mod domain;
-
-mod data;
-
-mod syntax;
-
-mod model;
-
-mod process;
-
-mod law;
-
-mod inference;
+#![warn(missing_docs)]
 
 mod analysis;
-
-mod run;
-
-mod report;
-
+mod api;
 mod cli;
+mod data;
+mod diagnostic;
+mod domain;
+mod inference;
+mod law;
+mod linalg;
+mod model;
+mod process;
+mod report;
+mod run;
+mod syntax;
 
+pub use api::{Estimate, Fit, FitOptions, Model, Overrides, Prediction, Ranking, compare};
 #[doc(hidden)]
 pub use cli::command_line;
 pub use diagnostic::{Diagnostic, Result};

@@ -1,18 +1,23 @@
 //! Fitting, comparison, prediction and scenarios.
 
 mod acceleration;
+mod calibration;
+mod comparison;
 mod fields;
+mod findings;
 mod fit;
 mod posterior;
 mod scenario;
 mod target;
 mod thinning;
 
-pub(crate) use acceleration::{Acceleration, FastCheck, Recipe};
+use acceleration::{Acceleration, FastCheck, Recipe};
+pub(crate) use calibration::{Calibration, calibrate};
+pub(crate) use comparison::{Candidate, Comparison, Standing, check_same_observations, compare};
 pub(crate) use fields::{Fitted, PosteriorFields, Prediction, SpeciesFields};
-pub(crate) use fit::{Fit, Method, Observer, ParameterSummary, Sampling, Settings, State, Summary};
+pub(crate) use fit::{Fit, Method, Observer, ParameterSummary, Settings, State, Summary};
 pub(crate) use posterior::{Budget, Posterior};
 pub(crate) use scenario::{
-    Estimate, Exposure, FieldChange, Forecast, Outcome, Question, ScenarioFile, each_source, point_sources,
+    Estimate, Exposure, FieldChange, Forecast, Outcome, Question, Scenario, ScenarioFile, each_source, point_sources,
 };
-pub(crate) use target::Target;
+use target::Target;

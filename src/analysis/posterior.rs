@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::thinning::balanced;
 use crate::diagnostic::Result;
+use crate::inference::Draws;
 use crate::law::{Gaussian, Likelihood};
 
 /// What a solve with kept factors costs, as a share of an evaluation.
@@ -43,7 +44,11 @@ impl Budget {
     }
 }
 
-impl Posterior<'_> {
+impl<'a> Posterior<'a> {
+    pub fn new(likelihood: &'a Likelihood, draws: &Draws, seed: u64) -> Self {
+        Self { likelihood, draws: draws.points().collect(), seed }
+    }
+
     /// Whether there is only an estimate, which says nothing of the parameters' uncertainty.
     pub fn is_point(&self) -> bool {
         self.draws.len() == 1

@@ -1,14 +1,22 @@
 //! The command line: a file for each subcommand, each with its `Arguments` and its `run`.
 
+mod calibrate;
 mod check;
+mod compare;
 mod completions;
 mod data;
 mod eval;
+mod export;
+mod fields;
 mod fit_arguments;
+mod fitted;
 mod init;
 mod model_arguments;
 mod output;
+mod pages;
+mod report;
 mod run;
+mod scenario;
 mod simulate;
 mod summary;
 mod watch;
@@ -49,6 +57,12 @@ enum Command {
     Eval(eval::Arguments),
     Run(run::Arguments),
     Summary(summary::Arguments),
+    Compare(compare::Arguments),
+    Calibrate(calibrate::Arguments),
+    Scenario(scenario::Arguments),
+    Fields(fields::Arguments),
+    Report(report::Arguments),
+    Export(export::Arguments),
     Simulate(simulate::Arguments),
     Completions(completions::Arguments),
 }
@@ -70,6 +84,12 @@ pub fn command_line() -> ExitCode {
         Command::Eval(arguments) => eval::run(&arguments, output),
         Command::Run(arguments) => run::run(&arguments, output),
         Command::Summary(arguments) => summary::run(&arguments, output),
+        Command::Compare(arguments) => compare::run(&arguments, output),
+        Command::Calibrate(arguments) => calibrate::run(&arguments, output),
+        Command::Scenario(arguments) => scenario::run(&arguments, output),
+        Command::Fields(arguments) => fields::run(&arguments, output),
+        Command::Report(arguments) => report::run(&arguments, output),
+        Command::Export(arguments) => export::run(&arguments, output),
         Command::Simulate(arguments) => simulate::run(&arguments, output),
         Command::Completions(arguments) => completions::run(&arguments, output),
     };

@@ -10,9 +10,10 @@ use super::model_arguments::OverrideArguments;
 use super::output::Output;
 use super::summary::{show, show_again};
 use super::watch::Watch;
-use crate::analysis::{Fit, Settings};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::analysis::{Fit, Posterior, Settings};
+use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::law::Likelihood;
+use crate::report::FitReport;
 use crate::run::{Folder, Run};
 
 const EXAMPLES: &str = "\
@@ -83,6 +84,17 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     output.tell_all(&fit.diagnostics);
     if !fit.summary.complete {
         return Err(Diagnostic::failure(format!("interrupted; the draws so far are in `{}`", path.display())));
+    }
+    if !arguments.no_report {
+        let posterior = &Posterior::new(&likelihood, &fit.draws, settings.seed);
+        let report = FitReport { model: &model, summary: &fit.summary, draws: &fit.draws, posterior };
+        if let Err(error) = super::report::write(&report, &path, None) {
+            // A failed write is a failure, but a figure that cannot be drawn does not undo the fit.
+            if error.severity() == Severity::Failure {
+                return Err(error.hint("the fit is saved; `oumodel report` writes its report"));
+            }
+            output.tell(&Diagnostic::warning(format!("the fit is saved, but has no report: {}", error.message())));
+        }
     }
     output.say(&format!("Wrote {}", path.display()));
     Ok(status)

@@ -49,6 +49,13 @@ impl<'a> Watch<'a> {
         Self { bar, folder, next_checkpoint: Cell::new(Instant::now() + INTERVAL) }
     }
 
+    /// Shows what is going on while `work` is done.
+    pub fn during<T>(stage: &str, work: impl FnOnce() -> T) -> T {
+        let watch = Watch::new("oumodel", None);
+        watch.stage(stage);
+        work()
+    }
+
     fn style(&self, template: &str) {
         if let (false, Ok(style)) = (self.bar.is_hidden(), ProgressStyle::with_template(template)) {
             self.bar.set_style(style.progress_chars("=> "));

@@ -24,7 +24,7 @@ pub(crate) use request::{Choice, Request, Selection};
 pub(crate) use shapes::{Region, Shapes, mesh_domain, read_shapes};
 pub(crate) use summary::Summary;
 pub(crate) use text::read_text;
-pub(crate) use write::{Layer, geotiff_bytes, harmless, netcdf_bytes, write_cells_csv};
+pub(crate) use write::{Layer, geotiff_bytes, harmless, inference_data_bytes, netcdf_bytes, write_cells_csv};
 
 #[cfg(test)]
 mod tests;

@@ -196,3 +196,9 @@ fn lagged_products(chains: &[Vec<f64>]) -> Vec<f64> {
     transform.process(&mut power);
     power.iter().map(|sum| sum.re / size as f64).collect()
 }
+
+pub(crate) fn median(values: &[f64]) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    quantile(&sorted, 0.5)
+}

@@ -34,6 +34,11 @@ impl Transform {
         }
     }
 
+    /// The derivative of `value`.
+    pub fn slope(self, place: f64) -> f64 {
+        self.log_slope(place).exp() * if let Self::HalfLine { side, .. } = self { side } else { 1.0 }
+    }
+
     /// The logarithm of the absolute slope of `value`.
     pub fn log_slope(self, place: f64) -> f64 {
         match self {

@@ -19,7 +19,6 @@ pub(crate) struct Noise {
 
 /// `K = V (kappa^2 + D)`, with `D` unit diffusion between closed edges.
 pub(crate) struct Smoother {
-    pub kappa_squared: f64,
     /// On the stencil.
     pub values: Vec<f64>,
     pub factor: Pooled<Cholesky>,
@@ -64,7 +63,7 @@ impl Noise {
         let root_volumes = domain.volumes.iter().map(|volume| volume.sqrt()).collect();
         Ok(Self {
             amplitude: variances.iter().map(|variance| (normaliser * variance).sqrt()).collect(),
-            smoother: Some(Smoother { kappa_squared, values, factor, root_volumes }),
+            smoother: Some(Smoother { values, factor, root_volumes }),
         })
     }
 

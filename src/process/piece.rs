@@ -158,6 +158,12 @@ impl Piece {
         &self.coefficient.parameters() | &self.shape.parameters()
     }
 
+    /// The parameters that multiply its coefficient, or a whole part of its velocity.
+    pub fn velocity_factors(&self) -> impl Iterator<Item = usize> {
+        let factors = self.shape.expressions().iter().flat_map(|part| Product::of(part).coefficient.parameters());
+        factors.chain(self.coefficient.parameters())
+    }
+
     pub fn coefficient_at(&self, point: &[f64]) -> Result<f64, Rejection> {
         let value = self.coefficient.value_at(point, 0);
         if value.is_finite() { Ok(value) } else { Err(invalid(format!("the {} is not finite", self.role), &self.span)) }

@@ -147,7 +147,7 @@ impl<'a> Atlas<'a> {
 }
 
 /// The unit that the file gives, or else a short comment on the `data` line.
-pub(super) fn unit(model: &Model, data: &str) -> Option<String> {
+pub(crate) fn unit(model: &Model, data: &str) -> Option<String> {
     let set = model.inputs.set(data).ok()?;
     let comment = set.description.clone().filter(|comment| comment.chars().count() <= LONGEST_UNIT);
     let comment =

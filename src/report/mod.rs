@@ -3,12 +3,16 @@
 mod atlas;
 mod comparison;
 pub(crate) mod figure;
+mod fit;
 mod forecast;
 mod maps;
 mod number;
 pub(crate) mod page;
 mod parameters;
+mod ranking;
 pub(crate) mod table;
 
+pub(crate) use atlas::unit;
 pub(crate) use comparison::{Contender, comparison_page};
+pub(crate) use fit::FitReport;
 pub(crate) use forecast::Answer;

@@ -54,6 +54,16 @@ pub(crate) enum Tone {
     Bad,
 }
 
+impl Tone {
+    pub fn of(is_sound: bool, findings: &[String]) -> Self {
+        match (is_sound, findings) {
+            (false, _) => Self::Bad,
+            (true, []) => Self::Good,
+            (true, _) => Self::Caution,
+        }
+    }
+}
+
 impl Section {
     pub fn new(title: impl Into<String>, blocks: Vec<Block>) -> Self {
         Self { title: title.into(), blocks }
@@ -94,6 +104,11 @@ impl Page {
 }
 
 impl Block {
+    /// From a header and the rows that follow it.
+    pub fn table(mut rows: Vec<Vec<String>>) -> Self {
+        Self::Table { header: rows.remove(0), rows }
+    }
+
     fn figures(&self) -> Vec<&Figure> {
         match self {
             Self::Figures(figures) | Self::Panels(figures) => figures.iter().collect(),

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::record::{PROGRAM, Record};
-use super::{CHECKPOINT, DRAWS, RECORD, SUMMARY, draws, read, replace_file};
+use super::{CHECKPOINT, DRAWS, RECORD, SUMMARY, create_folder, draws, read, replace_file};
 use crate::analysis::{Fit, Settings, State};
 use crate::data::write_yaml;
 use crate::diagnostic::{Diagnostic, Result};
@@ -32,7 +32,7 @@ impl Folder {
         if path.exists() && !path.is_dir() {
             return Err(Diagnostic::input(format!("`{}` is a file, but a run needs a folder", path.display())));
         }
-        fs::create_dir_all(path).map_err(cannot("create", path))?;
+        create_folder(path)?;
         let lock = File::options().create(true).append(true).open(path.join(LOCK)).map_err(cannot("write in", path))?;
         match lock.try_lock() {
             Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),

@@ -80,13 +80,24 @@ fn read(path: &Path) -> Result<String> {
     fs::read_to_string(path).map_err(|error| Diagnostic::input(format!("cannot read `{}`: {error}", path.display())))
 }
 
+pub(crate) fn create_folder(path: &Path) -> Result<()> {
+    fs::create_dir_all(path)
+        .map_err(|error| Diagnostic::failure(format!("cannot create `{}`: {error}", path.display())))
+}
+
 /// Writes a file so that it is at every moment either the old one or the whole new one.
 pub(crate) fn replace_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    // A device or a pipe, such as /dev/stdout, can be written but not replaced.
+    let is_special = path.metadata().is_ok_and(|metadata| !metadata.is_file());
     let mut partial = path.as_os_str().to_owned();
     partial.push(format!(".{}.partial", std::process::id()));
     let attempt = || {
-        let mut out = BufWriter::with_capacity(1 << 16, File::create(&partial)?);
+        let mut out =
+            BufWriter::with_capacity(1 << 16, File::create(if is_special { path } else { partial.as_ref() })?);
         write(&mut out)?;
+        if is_special {
+            return out.flush();
+        }
         out.into_inner().map_err(io::IntoInnerError::into_error)?.sync_data()?;
         fs::rename(&partial, path)
     };

@@ -4,9 +4,12 @@ mod support;
 
 mod commands;
 mod conformance;
+mod examples;
 mod fast;
 mod formats;
+mod outlook;
 mod runs;
 mod simulate;
 mod slips;
 mod sulfate;
+mod trust;

@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use sampling::{Chains, Sampled};
 pub(crate) use settings::{Method, Settings};
-pub(crate) use summary::{ParameterSummary, Sampling, Summary};
+use summary::Sampling;
+pub(crate) use summary::{ParameterSummary, Summary};
 
-use super::Target;
+use super::{Target, findings};
 use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::inference::{
     Draws, Mode, Phase, Space, affordable_starts, convergence_warnings, find_modes, maximise, rejection_warnings,
@@ -58,7 +59,26 @@ pub(crate) trait Observer {
 impl Observer for () {}
 
 impl Fit {
+    /// Fits, from the start or from a saved state, and looks for what the user should be told.
     pub fn new(
+        model: &Model,
+        likelihood: &Likelihood,
+        settings: &Settings,
+        resumed: Option<State>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        let mut fit = Self::unexamined(model, likelihood, settings, resumed, observer)?;
+        observer.stage("Checking the fit");
+        findings::examine(&mut fit, model, likelihood, settings.seed);
+        fit.assess_approximation(likelihood);
+        // A doubt about the data is one about the fit. The command has shown these already.
+        let doubts = model.notes().into_iter().filter(|note| note.severity() == Severity::Warning);
+        fit.summary.warnings.extend(doubts.map(|doubt| doubt.sentence()));
+        Ok(fit)
+    }
+
+    /// A fit that is judged by its convergence alone.
+    pub(super) fn unexamined(
         model: &Model,
         likelihood: &Likelihood,
         settings: &Settings,
@@ -83,11 +103,6 @@ impl Fit {
             Method::Map => fit.take_maximum(names, likelihood)?,
             Method::Mcmc => fit.take_draws(names, settings, sampling::sample(&exact, &mut state, settings, observer)?),
         }
-        observer.stage("Checking the fit");
-        fit.assess_approximation(likelihood);
-        // A doubt about the data is one about the fit. The command has shown these already.
-        let doubts = model.notes().into_iter().filter(|note| note.severity() == Severity::Warning);
-        fit.summary.warnings.extend(doubts.map(|doubt| doubt.sentence()));
         Ok(fit)
     }
 

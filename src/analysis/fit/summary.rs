@@ -4,6 +4,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::Method;
 use crate::analysis::FastCheck;
+use crate::analysis::findings::Findings;
 use crate::inference::Marginal;
 use crate::law::Approximation;
 
@@ -32,6 +33,8 @@ pub(crate) struct Summary {
     pub route: String,
     pub fast_likelihood: Option<FastCheck>,
     pub approximation: Option<Approximation>,
+    #[serde(default)]
+    pub findings: Findings,
     pub warnings: Vec<String>,
     pub notes: Vec<String>,
 }
@@ -56,11 +59,21 @@ pub(crate) enum ParameterSummary {
 impl Summary {
     /// The posterior mean, or the maximum.
     pub fn estimate(&self) -> Vec<f64> {
-        let value = |(_, parameter): &(String, ParameterSummary)| match parameter {
-            ParameterSummary::Posterior(marginal) => marginal.mean,
-            ParameterSummary::Maximum { estimate, .. } => *estimate,
-        };
-        self.parameters.iter().map(value).collect()
+        self.parameters.iter().map(|(_, parameter)| parameter.centre_and_spread().0).collect()
+    }
+}
+
+impl ParameterSummary {
+    pub fn marginal(&self) -> Option<&Marginal> {
+        if let Self::Posterior(marginal) = self { Some(marginal) } else { None }
+    }
+
+    /// The posterior mean and sd, or the maximum and its standard error.
+    pub fn centre_and_spread(&self) -> (f64, f64) {
+        match self {
+            Self::Posterior(marginal) => (marginal.mean, marginal.sd),
+            Self::Maximum { estimate, se, .. } => (*estimate, se.unwrap_or(f64::NAN)),
+        }
     }
 }
 

@@ -73,7 +73,6 @@ pub(crate) struct FieldChange {
     pub sd: Vec<f64>,
     pub low: Vec<f64>,
     pub high: Vec<f64>,
-    pub draws: usize,
 }
 
 /// Draws of the reduction, for each scenario in turn and each target.
@@ -100,7 +99,20 @@ impl Estimate {
     }
 }
 
+impl Forecast {
+    /// The indices of the scenarios with the largest reductions.
+    pub fn first(&self, count: usize) -> Vec<usize> {
+        self.outcomes.iter().take(count).map(|outcome| outcome.scenario).collect()
+    }
+}
+
 impl Question<'_> {
+    /// Whether a draw costs a few evaluations, however many scenarios there are.
+    pub fn is_quick(&self) -> bool {
+        let whole = std::slice::from_ref(&self.exposure.whole);
+        Reductions::new(&self.model.dynamics, self.exposure, self.scenarios, whole).evaluations() < 5.0
+    }
+
     pub fn forecast(&self) -> Result<Forecast> {
         let Columns { columns, parameter_draws } = self.columns(std::slice::from_ref(&self.exposure.whole))?;
         let for_each_unit = |(scenario, column): (&Scenario, &Vec<f64>)| {
@@ -164,7 +176,7 @@ impl Question<'_> {
                     estimates.iter().map(|at| part(at).unwrap_or(f64::NAN)).collect()
                 };
                 let (mean, sd) = (layer(|at| Some(at.mean)), layer(|at| at.sd));
-                FieldChange { mean, sd, low: layer(|at| at.low), high: layer(|at| at.high), draws: points.len() }
+                FieldChange { mean, sd, low: layer(|at| at.low), high: layer(|at| at.high) }
             }));
         }
         Ok(changes)

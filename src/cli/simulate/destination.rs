@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::Output;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::model::{DataKind, Model};
+use crate::run::{create_folder, replace_file};
 
 /// A file for each `observe`, or none for standard output.
 pub(super) fn paths(out: Option<&Path>, model: &Model, json: bool) -> Result<Vec<PathBuf>> {
@@ -54,8 +55,6 @@ pub(super) fn write(path: &Path, contents: &[u8], model: &Model, force: bool, ou
         fs::copy(path, &copy).map_err(|error| failed(&copy, error))?;
         output.tell(&Diagnostic::note(format!("the earlier `{}` is kept as `{}`", path.display(), copy.display())));
     }
-    if let Some(folder) = path.parent() {
-        fs::create_dir_all(folder).map_err(|error| failed(folder, error))?;
-    }
-    fs::write(path, contents).map_err(|error| failed(path, error))
+    path.parent().map_or(Ok(()), create_folder)?;
+    replace_file(path, |out| out.write_all(contents))
 }

@@ -7,15 +7,16 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Map, Value, json};
 
 use super::Output;
+use super::fitted::Fitted;
 use super::model_arguments::{OverrideArguments, PointArguments};
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::law::Likelihood;
-use crate::model::{Model, Purpose, Sources};
+use crate::model::{Model, Overrides, Purpose, Sources};
 use drawn::Drawn;
 
 const EXAMPLES: &str = "\
@@ -49,11 +50,26 @@ pub(super) struct Arguments {
     overrides: OverrideArguments,
 }
 
+impl Arguments {
+    fn model_and_point(&self, random: &mut impl RngExt, output: &Output) -> Result<(Model, Vec<f64>)> {
+        let overrides = self.overrides.overrides();
+        if !self.source.is_dir() {
+            let model = Model::compile(Sources::Disk(&self.source), &overrides, Purpose::Simulate)?;
+            output.tell_all(&model.notes());
+            return self.point.point(&model, output).map(|point| (model, point));
+        }
+        if !self.point.at.is_empty() || overrides != Overrides::default() {
+            return Err(Diagnostic::input("a run is simulated as it was fitted, without `--at`, `--set` or `--data`")
+                .hint("simulate its `.ou` file instead, or use `oumodel scenario`"));
+        }
+        let Fitted { model, draws, .. } = Fitted::open(&self.source, output)?;
+        Ok((model, draws.point(random.random_range(0..draws.len()))))
+    }
+}
+
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(arguments.seed);
-    let model = Model::compile(Sources::Disk(&arguments.source), &arguments.overrides.overrides(), Purpose::Simulate)?;
-    output.tell_all(&model.notes());
-    let point = arguments.point.point(&model, output)?;
+    let (model, point) = arguments.model_and_point(random, output)?;
     let paths = destination::paths(arguments.out.as_deref(), &model, output.json)?;
 
     let values = Likelihood::plan(model.dynamics.clone())?.at(&point)?.draw_observations(random)?;

@@ -1,12 +1,14 @@
 //! Values on a domain, as files for other programs and for this one.
 
 mod geotiff;
+mod inference_data;
 mod netcdf;
 mod table;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Domain, Grid};
 pub(crate) use geotiff::geotiff_bytes;
+pub(crate) use inference_data::inference_data_bytes;
 pub(crate) use netcdf::netcdf_bytes;
 
 pub(super) use table::{FORMULA_STARTS, write_table};

@@ -1,4 +1,4 @@
-//! Layers on a grid as CF NetCDF. The only module that uses `netcdf-writer`.
+//! Layers on a grid as CF NetCDF.
 
 use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, VariableId};
 

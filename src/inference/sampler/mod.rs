@@ -38,7 +38,7 @@ const MOST_RESTARTS: usize = 2;
 /// The algorithm that draws from the posterior.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
-pub enum SamplerKind {
+pub(crate) enum SamplerKind {
     /// Independence and block proposals, fitted to the posterior in warm-up
     #[default]
     Auto,

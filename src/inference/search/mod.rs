@@ -16,13 +16,13 @@ use super::matrix::{Cholesky, Matrix, dot, moved};
 use super::space::Space;
 use crate::diagnostic::{Diagnostic, Result};
 use ascent::{Ending, ascend};
-pub(crate) use map::{Maximum, maximise};
+pub(crate) use map::maximise;
 use profile::{Profile, Scale};
 use quadratic::{Spot, Surface};
 use starts::Starts;
 
 /// A gain in log density that is not worth a further step when the aim is to sample.
-pub(crate) const ROUGH_TOLERANCE: f64 = 0.02;
+const TOLERANCE: f64 = 0.02;
 
 /// A mode of the density in unconstrained space.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -57,6 +57,11 @@ impl Mode {
         super::matrix::times(&Cholesky::of_covariance(&self.covariance).0, &normals)
     }
 
+    /// Half the logarithm of the covariance's determinant.
+    pub fn log_volume(&self) -> f64 {
+        Cholesky::of_covariance(&self.covariance).log_determinant()
+    }
+
     /// Each mode's share of their total mass.
     pub fn shares(modes: &[Self]) -> Vec<f64> {
         let most = modes.iter().map(|mode| mode.log_mass).fold(f64::NEG_INFINITY, f64::max);
@@ -69,15 +74,8 @@ impl Mode {
     }
 }
 
-/// The mode above a point, or `None` if the point is rejected. A `covariance` from nearby saves evaluations.
-pub(crate) fn climb(space: &Space, start: &[f64], covariance: Option<&Matrix>, tolerance: f64) -> Option<Mode> {
-    let profile = Profile::new(space, Scale::Unconstrained);
-    let steps = covariance.map(|covariance| profile.steps_for(covariance));
-    climb_from(space, profile.spot(&space.place(start)), steps, tolerance, &[])
-}
-
-/// `None` too if the climb is heading for a known mode.
-fn climb_from(space: &Space, start: Spot, steps: Option<Matrix>, tolerance: f64, known: &[Mode]) -> Option<Mode> {
+/// The mode above a spot. `None` if the spot is rejected, or the climb is heading for a known mode.
+fn climb(space: &Space, start: Spot, known: &[Mode]) -> Option<Mode> {
     if !start.height.is_finite() {
         return None;
     }
@@ -86,15 +84,15 @@ fn climb_from(space: &Space, start: Spot, steps: Option<Matrix>, tolerance: f64,
         let (drop, expected) = (mode.height(space) - spot.height, mode.squared_distance(&profile.place(spot)) / 2.0);
         let on_its_flank = expected < 30.0 && (drop - expected).abs() < 0.5 + 0.3 * expected;
         let aims_at_it = aim.is_some_and(|aim| mode.squared_distance(&profile.place(aim)) < 9.0);
-        mode.converged && drop > -tolerance && (on_its_flank || aims_at_it)
+        mode.converged && drop > -TOLERANCE && (on_its_flank || aims_at_it)
     };
     let abandon = |spot: &Spot, aim: Option<&Spot>| known.iter().any(|mode| is_heading_for(mode, spot, aim));
-    let mut summit = ascend(&profile, start, steps, tolerance, &abandon);
+    let mut summit = ascend(&profile, start, None, TOLERANCE, &abandon);
     if summit.ending == Ending::Abandoned {
         return None;
     }
     if known.iter().all(|mode| !mode.converged || mode.height(space) < summit.spot.height) {
-        summit = profile.persist(summit, tolerance);
+        summit = profile.persist(summit, TOLERANCE);
     }
     let (place, covariance) = (profile.place(&summit.spot), profile.covariance(&summit));
     let log_volume = Cholesky::of_covariance(&covariance).log_determinant() + place.len() as f64 / 2.0 * TAU.ln();
@@ -130,7 +128,7 @@ pub(crate) fn find_modes(space: &Space, starts: usize, seed: u64) -> Result<Vec<
         // The size of a batch must not depend on the threads, since a climb knows the modes of earlier batches.
         let batch = if made == 0 { 1 } else { (wanted - made).min(if profile.is_costly() { 2 } else { 6 }) };
         let climbs = source.take(batch)?.into_par_iter().with_max_len(1);
-        let found: Vec<_> = climbs.map(|start| climb_from(space, start, None, ROUGH_TOLERANCE, &modes)).collect();
+        let found: Vec<_> = climbs.map(|start| climb(space, start, &modes)).collect();
         found.into_iter().flatten().for_each(|mode| admit(space, &mut modes, mode));
         if starts > 1 {
             probe_around_best(space, &profile, &mut modes, &mut probed);
@@ -161,8 +159,8 @@ fn probe_around_best(space: &Space, profile: &Profile, modes: &mut Vec<Mode>, pr
         let is_new = |spot: &Spot| modes.iter().all(|mode| mode.squared_distance(&profile.place(spot)) > 9.0);
         let rivals: Vec<_> =
             probes::rivals(space, profile, best).into_iter().filter(is_new).take(MOST_CLIMBS).collect();
-        let climb = |start| climb_from(space, start, None, ROUGH_TOLERANCE, modes);
-        let found: Vec<_> = rivals.into_par_iter().with_max_len(1).filter_map(climb).collect();
+        let onward = |start| climb(space, start, modes);
+        let found: Vec<_> = rivals.into_par_iter().with_max_len(1).filter_map(onward).collect();
         found.into_iter().for_each(|mode| admit(space, modes, mode));
     }
 }

@@ -78,10 +78,9 @@ impl Interpolant {
             }
             let values: Option<Vec<_>> = batch.par_iter().map(|degrees| function(&node(degrees))).collect();
             for (degrees, values) in batch.into_iter().zip(values?) {
-                let surplus = fit.add(degrees, values);
+                let surplus = fit.add(degrees.clone(), values);
                 let change = |(index, (loss, vector)): (usize, &mut (Option<f64>, Vec<f64>))| {
-                    let weights = fit.weights(&goal.places[index]);
-                    add_multiple(vector, weights[weights.len() - 1], &surplus);
+                    add_multiple(vector, weight(&degrees, &goal.places[index]), &surplus);
                     let before = std::mem::replace(loss, (goal.loss)(index, vector));
                     before.zip(*loss).map_or(f64::MAX, |(before, after)| (after - before).abs())
                 };
@@ -163,6 +162,14 @@ impl Interpolant {
     pub fn entries(&self) -> usize {
         self.surpluses.len()
     }
+}
+
+/// One term's Newton polynomial at `place`.
+fn weight(degrees: &[usize], place: &[f64]) -> f64 {
+    let along = |(&degree, coordinate): (&usize, &f64)| {
+        NODES[degree].1 * NODES[..degree].iter().map(|(node, _)| coordinate - node).product::<f64>()
+    };
+    degrees.iter().zip(place).map(along).product()
 }
 
 fn node(degrees: &[usize]) -> Vec<f64> {

@@ -62,34 +62,20 @@ impl FastForm {
         tolerance: f64,
         allowance: &mut usize,
     ) -> Option<Self> {
-        let replaces = reducible(separation);
-        let gains = separation.structural(&replaces).len() < separation.costly().len();
-        let attempts = [gains.then_some(Some(replaces)), Some(None)];
-        attempts.into_iter().flatten().find_map(|replaces| {
-            let mut work = 0;
-            let built = Self::attempt(separation, replaces, (regions, floors), tolerance, (*allowance, &mut work));
-            *allowance = allowance.saturating_sub(work);
-            built
-        })
-    }
-
-    fn attempt(
-        separation: &Arc<Separation>,
-        replaces: Option<Vec<bool>>,
-        (regions, floors): (&[Region], &[f64]),
-        tolerance: f64,
-        (most_work, work): (usize, &mut usize),
-    ) -> Option<Self> {
-        let interpolated = separation.structural(replaces.as_deref().unwrap_or_default());
-        if interpolated.len() > MOST_AXES || most_work == 0 {
+        if *allowance == 0 {
             return None;
         }
-        let mut form = Self { separation: separation.clone(), reduction: None, patches: Vec::new() };
-        let mut columns = None;
-        if let Some(replaces) = replaces {
-            let points: Vec<&[f64]> = regions.iter().flat_map(|region| &region.points).map(Vec::as_slice).collect();
-            (form.reduction, columns) = Some(Reduction::train(separation, replaces, &points, tolerance, work)?).unzip();
+        let (replaces, mut work) = (reducible(separation), 0);
+        let points: Vec<&[f64]> = regions.iter().flat_map(|region| &region.points).map(Vec::as_slice).collect();
+        let remaining = separation.structural(&replaces).len();
+        let gains = remaining < separation.costly().len() && remaining <= MOST_AXES;
+        let trained = gains.then(|| Reduction::train(separation, replaces, &points, tolerance, &mut work)).flatten();
+        let (reduction, columns) = trained.unzip();
+        let interpolated = separation.structural(reduction.as_ref().map_or(&[], |reduction| &reduction.replaces));
+        if interpolated.len() > MOST_AXES {
+            return None;
         }
+        let mut form = Self { separation: separation.clone(), reduction, patches: Vec::new() };
         let workshop = Workshop {
             separation,
             substitute: form.reduction.as_ref().zip(columns.as_ref()).map(|(basis, columns)| basis.substitute(columns)),
@@ -97,11 +83,12 @@ impl FastForm {
             floors,
             coefficients: &|point| form.coefficients(point),
             tolerance,
-            most_work,
-            work: AtomicUsize::new(*work),
+            most_work: *allowance,
+            work: AtomicUsize::new(work),
         };
-        let patches: Option<Vec<Patch>> = regions.iter().map(|region| workshop.patch(region)).collect();
-        *work = workshop.work.into_inner();
+        let smooth_parts = regions.iter().flat_map(|region| workshop.split_at_kinks(region));
+        let patches: Option<Vec<Patch>> = smooth_parts.map(|region| workshop.patch(&region)).collect();
+        *allowance = allowance.saturating_sub(workshop.work.into_inner());
         form.patches = patches?;
         Some(form)
     }

@@ -9,6 +9,7 @@ use super::Region;
 use super::axis::Axis;
 use super::interpolant::{Goal, Interpolant};
 use crate::law::separation::{Form, Separation, Substitute};
+use crate::process::{Piece, Shape};
 
 /// The most numbers in one interpolant: 160 MB.
 const MOST_ENTRIES: usize = 20_000_000;
@@ -50,6 +51,33 @@ impl Workshop<'_> {
         };
         let probes = |values: [f64; 3]| values.par_iter().map(probe).collect();
         Axis::choose(parameter, region.ranges[parameter], (self.floors[parameter], least), probes)
+    }
+
+    /// Upwind differences change sides with the wind, which puts a kink where a parameter of it passes zero.
+    pub fn split_at_kinks(&self, region: &Region) -> Vec<Region> {
+        let winds =
+            self.separation.process().pieces.iter().filter(|piece| matches!(piece.shape, Shape::Advection { .. }));
+        let in_winds: BTreeSet<usize> = winds.flat_map(Piece::velocity_factors).collect();
+        let mut parts = vec![region.clone()];
+        for &parameter in in_winds.intersection(&self.interpolated) {
+            let [low, high] = region.ranges[parameter];
+            let side = |part: &Region, range: [f64; 2]| {
+                let mut part = part.clone();
+                part.ranges[parameter] = range;
+                // Test points from the other side are mirrored into this one, and shrunk if it is shorter.
+                let (end, other_end) = if range[0] < 0.0 { (low, high) } else { (high, low) };
+                for value in
+                    part.points.iter_mut().map(|point| &mut point[parameter]).filter(|value| **value * end < 0.0)
+                {
+                    *value *= -(end / other_end).abs().min(1.0);
+                }
+                part
+            };
+            if low < 0.0 && high > 0.0 {
+                parts = parts.iter().flat_map(|part| [side(part, [low, 0.0]), side(part, [0.0, high])]).collect();
+            }
+        }
+        parts
     }
 
     pub fn patch(&self, region: &Region) -> Option<Patch> {

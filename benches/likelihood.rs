@@ -1,0 +1,28 @@
+//! Prints the median seconds of one exact evaluation: `cargo bench --bench likelihood -- MODEL a=1,b=2`
+
+use std::error::Error;
+use std::hint::black_box;
+use std::time::Instant;
+
+const REPEATS: usize = 201;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    let path = arguments.first().map_or("models/sulfate.ou", String::as_str);
+    let values = arguments.get(1).map_or("gamma=300,alpha=10,eta=1,beta=4,sigma2=1000", String::as_str);
+    let mut point = Vec::new();
+    for assignment in values.split(',') {
+        let (name, value) = assignment.split_once('=').ok_or("write the point as a=1,b=2")?;
+        point.push((name, value.parse()?));
+    }
+    let model = oumodel::Model::compile(path)?;
+    let mut seconds = Vec::new();
+    for _ in 0..REPEATS {
+        let start = Instant::now();
+        black_box(model.log_likelihood(black_box(&point))?);
+        seconds.push(start.elapsed().as_secs_f64());
+    }
+    seconds.sort_by(f64::total_cmp);
+    println!("{}", seconds[REPEATS / 2]);
+    Ok(())
+}

@@ -1,0 +1,68 @@
+//! Whether the whitened residuals are the white noise that the model says they are.
+
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::in_words;
+use crate::diagnostic::Diagnostic;
+use crate::domain::Domain;
+use crate::law::Likelihood;
+use crate::model::Observation;
+
+/// Standard errors from which a departure is beyond chance: a right model passes all but once in 30,000 fits.
+const SIGNIFICANT: f64 = 4.5;
+
+/// With many observations any model fails a test, so a departure must also be this large.
+const LEAST_DEPARTURE: f64 = 0.05;
+
+pub(super) fn examine(likelihood: &Likelihood, point: &[f64], seed: u64) -> Vec<Diagnostic> {
+    let Ok(gaussian) = likelihood.at(point) else { return Vec::new() };
+    // A stream of its own, or data simulated with this seed would meet their own noise again.
+    let whitened = gaussian.whitened_residuals(&mut Xoshiro256PlusPlus::seed_from_u64(seed ^ 0x7768_6974_656e));
+    let dynamics = likelihood.dynamics();
+    let mut rest = &whitened[..];
+    let examine_one = |observation: &Observation| {
+        let residuals = rest.split_off(..observation.cells.len())?;
+        let faults = faults(&dynamics.domain, &observation.cells, residuals);
+        let message = format!("the whitened residuals of `{}` are not white noise: ", observation.data);
+        (!faults.is_empty()).then(|| {
+            Diagnostic::warning(message + &in_words(faults))
+                .hint("the model misses something, so its intervals may be too narrow")
+                .hint("look at the residual map; a `range` for the noise, an `offset` or an `error_sd` may help")
+        })
+    };
+    dynamics.observations.iter().filter_map(examine_one).collect()
+}
+
+fn faults(domain: &Domain, cells: &[u32], residuals: &[f64]) -> Vec<String> {
+    let count = residuals.len() as f64;
+    let moment = |power: i32| residuals.iter().map(|residual| residual.powi(power)).sum::<f64>() / count;
+    let (mean, square) = (moment(1), moment(2));
+    let mut faults = Vec::new();
+    if mean.abs() > LEAST_DEPARTURE.max(SIGNIFICANT / count.sqrt()) {
+        faults.push(format!("their mean is {mean:.2} instead of 0"));
+    }
+    // The cube root of a mean square is nearly normal.
+    let spread = (2.0 / (9.0 * count)).sqrt();
+    if (square.cbrt() - 1.0 + spread * spread).abs() > LEAST_DEPARTURE.max(SIGNIFICANT * spread) {
+        faults.push(format!("their sd is {:.2} instead of 1", square.sqrt()));
+    }
+
+    let mut on_cells = vec![None; domain.cell_count()];
+    cells.iter().zip(residuals).for_each(|(&cell, &residual)| on_cells[cell as usize] = Some(residual));
+    let products =
+        domain.faces.iter().filter_map(|face| Some(on_cells[face.from as usize]? * on_cells[face.to as usize]?));
+    let (pairs, sum) = products.fold((0.0_f64, 0.0), |(pairs, sum), product| (pairs + 1.0, sum + product));
+    let correlation = sum / pairs / square;
+    if pairs >= 20.0 && correlation.abs() > LEAST_DEPARTURE.max(SIGNIFICANT / pairs.sqrt()) {
+        faults.push(format!("neighbours have a correlation of {correlation:.2}"));
+    }
+
+    let worst = (0..residuals.len()).max_by(|&one, &other| residuals[one].abs().total_cmp(&residuals[other].abs()));
+    let limit = (2.0 * count.ln() + SIGNIFICANT.powi(2)).sqrt() * square.sqrt().max(1.0);
+    if let Some(worst) = worst.filter(|&worst| residuals[worst].abs() > limit) {
+        let place = domain.describe_cell(cells[worst] as usize);
+        faults.push(format!("one of them is {:.1} sd out, at {place}", residuals[worst].abs()));
+    }
+    faults
+}
