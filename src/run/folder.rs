@@ -13,9 +13,23 @@ use crate::model::Model;
 
 const LOCK: &str = ".lock";
 
-/// What `--force` deletes, by the part of a name before any dot or dash. Anything else may be the user's.
-const OWN_STEMS: [&str; 10] =
-    ["run", "draws", "summary", "checkpoint", "report", "fields", "scenario", "scenarios", "figures", "posterior"];
+/// What `--force` deletes besides the record: all that commands write into a run. Anything else may be the user's.
+const OWN_FILES: [&str; 14] = [
+    DRAWS,
+    SUMMARY,
+    CHECKPOINT,
+    "report.html",
+    "report-scenarios.json",
+    "posterior.nc",
+    "fields.csv",
+    "fields.nc",
+    "fields.tif",
+    "scenarios/scenarios.csv",
+    "scenarios/regions.csv",
+    "scenarios/changes.csv",
+    "scenarios/changes.nc",
+    "scenarios/changes.tif",
+];
 
 /// A folder that no other run can use until this is dropped, or the process ends.
 pub(crate) struct Folder {
@@ -68,14 +82,15 @@ impl Folder {
             self.path.join(name).canonicalize().is_ok_and(|path| inputs.iter().any(|input| input.starts_with(&path)))
         };
         let (mut own, mut moved_to) = (self.entries()?, None);
-        if own.iter().any(|name| name == Path::new(RECORD)) && !is_input(&RECORD.into()) {
+        if is_run(&self.path) {
             // A record that cannot be read is still a run's, and nothing of it is lost by moving it.
             let others = Record::read(&self.path).map(|earlier| earlier.other_files).unwrap_or_default();
-            own.retain(|name| !others.contains(name) && !is_input(name));
+            own.retain(|name| !others.contains(name) && !is_input(name) && !is_run(&self.path.join(name)));
             moved_to = if force { self.delete(&own).map(|()| None)? } else { Some(self.move_aside(&own)?) };
         }
         record.other_files = self.entries()?;
-        let taken = [DRAWS, SUMMARY, CHECKPOINT, "report.html"].into_iter().find(|name| self.path.join(name).exists());
+        let taken =
+            [RECORD, DRAWS, SUMMARY, CHECKPOINT, "report.html"].into_iter().find(|name| self.path.join(name).exists());
         if let Some(name) = taken {
             let message = format!("`{}` is no run, yet has a `{name}` that a run would overwrite", self.path.display());
             return Err(Diagnostic::input(message).hint("choose another folder with `--out`"));
@@ -85,12 +100,17 @@ impl Folder {
         Ok(moved_to)
     }
 
+    /// Deletes the run's own files among, or within, the entries `names`.
     fn delete(&self, names: &[PathBuf]) -> Result<()> {
-        for name in names {
-            let (path, name) = (self.path.join(name), name.to_string_lossy());
-            if name.split(['.', '-']).next().is_some_and(|stem| OWN_STEMS.contains(&stem)) && !is_source(&path) {
-                if path.is_dir() { fs::remove_dir_all(&path) } else { fs::remove_file(&path) }
-                    .map_err(cannot("delete", &path))?;
+        let own = OWN_FILES.into_iter().chain([RECORD]).map(Path::new);
+        for file in own.filter(|file| names.iter().any(|name| file.starts_with(name))) {
+            let path = self.path.join(file);
+            if path.is_file() {
+                fs::remove_file(&path).map_err(cannot("delete", &path))?;
+                if let Some(inner) = path.parent().filter(|_| file.components().count() > 1) {
+                    // This fails, as it should, while anything is left inside.
+                    _ = fs::remove_dir(inner);
+                }
             }
         }
         Ok(())
@@ -155,9 +175,8 @@ impl Folder {
     }
 }
 
-/// Whether a file is of a kind that people write, such as `scenarios.yaml`.
-fn is_source(path: &Path) -> bool {
-    let typed =
-        |extension: &str| ["yaml", "yml", "ou", "md", "txt", "py", "r", "sh"].contains(&&*extension.to_lowercase());
-    !path.ends_with(RECORD) && path.extension().is_some_and(|extension| typed(&extension.to_string_lossy()))
+/// People call their own files `run.yaml` too, such as one for `--config`.
+fn is_run(folder: &Path) -> bool {
+    let path = folder.join(RECORD);
+    path.is_file() && read(&path).is_ok_and(|text| text.lines().any(|line| line.starts_with("format_version:")))
 }

@@ -112,6 +112,40 @@ fn earlier_runs_move_aside_and_other_files_stay() {
 }
 
 #[test]
+fn force_deletes_a_runs_own_files_and_none_that_only_resemble_them() {
+    let sandbox = sound_model();
+    sandbox.succeed(&with(&QUICK, &["--out", "out"]));
+    sandbox.succeed(&["fields", "out"]);
+    sandbox.succeed(&["export", "out"]);
+    sandbox.succeed(&["scenario", "out", "--each", "plants", "--scale", "0.5"]);
+    sandbox.succeed(&with(&QUICK, &["--out", "out/run-2"]));
+    sandbox.write("out/summary-for-paper.docx", "mine").write("out/scenarios/plan.csv", "mine");
+    sandbox.succeed(&with(&QUICK, &["--out", "out", "--force"]));
+    let listing = |folder: &str| {
+        let entries = fs::read_dir(sandbox.path(folder)).unwrap();
+        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names.join(" ")
+    };
+    assert_eq!(listing("out"), ".lock draws.csv run-2 run.yaml scenarios summary-for-paper.docx summary.json");
+    assert_eq!(listing("out/scenarios"), "plan.csv");
+
+    sandbox.succeed(&with(&QUICK, &["--out", "out/run-3"]));
+    sandbox.succeed(&with(&QUICK, &["--out", "out"]));
+    sandbox.succeed(&["summary", "out/run-2"]);
+    sandbox.succeed(&["summary", "out/run-3"]);
+}
+
+#[test]
+fn a_file_of_options_called_run_yaml_makes_no_run() {
+    let sandbox = sound_model();
+    sandbox.write("work/run.yaml", "chains: 2\n");
+    let arguments = with(&QUICK, &["--config", "work/run.yaml", "--out", "work", "--force"]);
+    assert_contains(&sandbox.refused(&arguments), "has a `run.yaml` that a run would overwrite");
+    assert_eq!(sandbox.read("work/run.yaml"), "chains: 2\n");
+}
+
+#[test]
 fn changed_data_are_noticed() {
     let sandbox = sound_model();
     sandbox.succeed(&QUICK);
