@@ -54,6 +54,7 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     let options = arguments.fit.prepare()?;
     let model = arguments.overrides.compile(&arguments.model, output)?;
+    Fit::check_has_unknowns(&model)?;
     let likelihood = Likelihood::plan(model.dynamics.clone())?;
     let path = arguments.out.clone().unwrap_or_else(|| Path::new("runs").join(&model.name));
     let folder = Folder::claim(&path)?;

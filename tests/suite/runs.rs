@@ -190,6 +190,7 @@ fn absurd_settings_are_refused_before_any_work() {
     for (flag, value) in [("--draws", "999999999999"), ("--draws", "0"), ("--chains", "0"), ("--threads", "0")] {
         assert_contains(&sandbox.refused(&["run", "model.ou", flag, value]), &flag[2..]);
     }
+    assert_contains(&sandbox.refused(&["run", "model.ou", "--set", "gamma=1"]), "no parameters");
     assert!(!sandbox.path("runs").exists());
 }
 

@@ -99,7 +99,7 @@ impl Acceleration {
 
     /// The fast likelihood that a recipe gave before.
     pub fn rebuild(exact: &Target, recipe: Recipe) -> Option<Self> {
-        Self::build(exact, recipe, &mut usize::MAX.clone())
+        Self::build(exact, recipe, &mut { usize::MAX })
     }
 
     /// A wider and more accurate one, after `draws` have failed the check. `None` means: use the exact likelihood.
@@ -111,7 +111,8 @@ impl Acceleration {
         if let [region] = &mut regions[..] {
             region.points.extend(checked);
         }
-        Self::build(exact, Recipe { regions, refinements }, &mut allowance(exact, plan))
+        // A posterior that is hard to cover is also slow to sample exactly, so more is worth spending.
+        Self::build(exact, Recipe { regions, refinements }, &mut (2 * allowance(exact, plan)))
     }
 
     fn build(exact: &Target, recipe: Recipe, allowance: &mut usize) -> Option<Self> {
@@ -121,7 +122,7 @@ impl Acceleration {
             return None;
         }
         let floors: Vec<f64> = exact.coordinates().iter().map(|coordinate| coordinate.lower).collect();
-        let tolerance = TOLERANCE / 3_f64.powi(recipe.refinements as i32);
+        let tolerance = TOLERANCE / (1 + recipe.refinements) as f64;
         let form = Arc::new(FastForm::build(&exact.separation, &recipe.regions, &floors, tolerance, allowance)?);
         let target = exact.with_fast_form(form.clone(), Beyond::Exact);
         (LEAST_GAIN * form.seconds() < exact.cost()).then_some(Self { recipe, target, form })

@@ -94,13 +94,9 @@ fn further_modes(names: &[String], modes: &[Mode], summaries: &[ModeSummary]) ->
         let telling = (0..names.len()).filter(|&index| apart(index) >= least);
         let place: Vec<_> =
             telling.map(|index| format!("`{}` = {}", names[index], rounded(mode.point[index], 3))).collect();
-        let height = match mode.log_posterior - best.log_posterior {
-            0.0 => String::new(),
-            gap => format!(", {:.1} {} in log density", gap.abs(), if gap < 0.0 { "lower" } else { "higher" }),
-        };
         let share =
             if mode.share < 0.001 { "under 0.1".to_owned() } else { format!("about {:.1}", 100.0 * mode.share) };
-        format!("one at {} ({share}% of the mass{height})", place.join(", "))
+        format!("one at {} ({share}% of the mass)", place.join(", "))
     };
     let described = in_words(summaries.iter().take(MOST_DESCRIBED).map(describe).collect());
     let hint = if summaries[1].share > 0.01 {

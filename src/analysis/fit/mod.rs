@@ -86,6 +86,7 @@ impl Fit {
         observer: &dyn Observer,
     ) -> Result<Self> {
         settings.check()?;
+        Self::check_has_unknowns(model)?;
         let exact = Target::new(model, likelihood);
         let mut state = resumed.map_or_else(|| search(&exact, settings, observer), Ok)?;
         let summary = Summary {
@@ -104,6 +105,14 @@ impl Fit {
             Method::Mcmc => fit.take_draws(names, settings, sampling::sample(&exact, &mut state, settings, observer)?),
         }
         Ok(fit)
+    }
+
+    pub fn check_has_unknowns(model: &Model) -> Result<()> {
+        if model.parameters.is_empty() {
+            return Err(Diagnostic::input("the model has no parameters, so there is nothing to fit")
+                .hint("declare an unknown with `param NAME ~ PRIOR(...)`, or get the likelihood from `oumodel eval`"));
+        }
+        Ok(())
     }
 
     /// Adds a warning or a note.

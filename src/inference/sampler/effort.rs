@@ -24,7 +24,7 @@ pub(super) struct Effort {
 impl Effort {
     pub fn new(cost: f64, evaluations_a_step: usize, chains: usize, goal: Option<f64>) -> Self {
         let (usual_goal, evaluations) = match cost {
-            ..5e-4 => (4000.0, (60.0 / cost).min(2e6)),
+            ..1e-4 => (4000.0, (60.0 / cost).min(2e6)),
             ..0.1 => (1000.0, (120.0 / cost).max(30_000.0)),
             _ => (400.0, 10_000.0),
         };
@@ -56,8 +56,9 @@ impl Effort {
         ((wanted.min(affordable) / 50.0).ceil() as usize).saturating_mul(50).clamp(100, MOST_DRAWS)
     }
 
-    pub fn first_draws(&self, slowness: f64, thinning: usize) -> usize {
-        self.draws(1.1 * self.goal * (slowness / thinning as f64).clamp(1.5, 3.0) / self.chains, thinning)
+    /// Warm-up tends to overstate the slowness, and a run that falls short is simply extended.
+    pub fn first_draws(&self, thinning: usize) -> usize {
+        self.draws(1.8 * self.goal / self.chains, thinning)
     }
 
     /// By what factor the draws fall short. At most 1 means that they suffice.

@@ -238,7 +238,7 @@ impl Sampler {
     fn begin_sampling(&mut self, slowness: f64) {
         let keeps_every_step = self.plan.kind == SamplerKind::Metropolis && self.plan.draws.is_some();
         let thinning = if keeps_every_step { 1 } else { self.effort.thinning(slowness, self.plan.draws) };
-        let draws = self.plan.draws.unwrap_or_else(|| self.effort.first_draws(slowness, thinning));
+        let draws = self.plan.draws.unwrap_or_else(|| self.effort.first_draws(thinning));
         self.earlier = Default::default();
         self.begin(Phase::Sampling, draws * thinning, thinning);
     }

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::matrix::{Cholesky, Matrix, dot, moved};
 use super::space::Space;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::Result;
 use ascent::{Ending, ascend};
 pub(crate) use map::maximise;
 use profile::{Profile, Scale};
@@ -116,10 +116,6 @@ pub(crate) fn affordable_starts(space: &Space) -> usize {
 
 /// The distinct modes that `starts` climbs reach, the most massive first. Where they disagree, more are made.
 pub(crate) fn find_modes(space: &Space, starts: usize, seed: u64) -> Result<Vec<Mode>> {
-    if space.dimension() == 0 {
-        return Err(Diagnostic::input("the model has no parameters, so there is nothing to fit")
-            .hint("declare an unknown with `param NAME ~ PRIOR(...)`, or get the likelihood from `oumodel eval`"));
-    }
     let profile = Profile::new(space, Scale::Unconstrained);
     let mut source = Starts::new(space, &profile, seed);
     let (mut modes, mut probed) = (Vec::new(), Vec::new());

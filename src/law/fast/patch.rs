@@ -74,7 +74,10 @@ impl Workshop<'_> {
                 part
             };
             if low < 0.0 && high > 0.0 {
-                parts = parts.iter().flat_map(|part| [side(part, [low, 0.0]), side(part, [0.0, high])]).collect();
+                // A side that no test point reaches has next to no mass, and is left to the exact likelihood.
+                let is_reached = |range: &[f64; 2]| region.points.iter().any(|point| point[parameter] * (range[0] + range[1]) > 0.0);
+                let sides = [[low, 0.0], [0.0, high]].into_iter().filter(is_reached);
+                parts = sides.flat_map(|range| parts.iter().map(move |part| side(part, range))).collect();
             }
         }
         parts
