@@ -43,7 +43,7 @@ pub(super) fn show_again(run: &Run, strict: bool, output: &Output) -> Result<Exi
 pub(super) fn show(summary: &Summary, strict: bool, output: &Output) -> Result<ExitCode> {
     output.result(summary, || {
         let rows = table(&parameter_rows(summary), |column| column > 0);
-        [heading(summary), rows.join("\n"), footing(summary).join("\n")].join("\n\n")
+        [format!("{}: {}", summary.model, heading(summary)), rows.join("\n"), footing(summary).join("\n")].join("\n\n")
     })?;
     Ok(if strict && !summary.converged { ExitCode::from(3) } else { ExitCode::SUCCESS })
 }

@@ -30,10 +30,11 @@ pub(super) fn routes(problem: &Problem) -> Result<Vec<Box<dyn Route>>> {
         check_stand_in(problem.process)?;
     }
     let mut routes: Vec<_> = PLANNERS.iter().filter_map(|plan| plan(problem)).collect();
-    // With the signal as a matrix, a new noise variance or measurement error costs almost nothing.
+    // With the signal as a matrix, a new noise variance or measurement error costs almost nothing, and the fast
+    // likelihood has two parameters fewer to interpolate.
     let has_errors = problem.sites.all.iter().any(|site| site.has_error);
     let reusable = has_errors && problem.sites.len() <= super::separation::MOST_SIGNAL_SITES;
-    let cost = |route: &dyn Route| route.summary().seconds / if reusable && route.forms_signal() { 3.0 } else { 1.0 };
+    let cost = |route: &dyn Route| route.summary().seconds / if reusable && route.forms_signal() { 8.0 } else { 1.0 };
     routes.sort_by(|one, other| cost(one.as_ref()).total_cmp(&cost(other.as_ref())));
     if routes.is_empty() { Err(too_large(problem)) } else { Ok(routes) }
 }

@@ -14,6 +14,9 @@ const MOST_FOLDED: usize = 500;
 const MOST_MAPPED: usize = 6;
 const MOST_NAMED: usize = 5;
 
+/// A heading, and the cell of each outcome.
+type Column<'a> = (&'a str, &'a dyn Fn(&Outcome) -> Option<String>);
+
 /// A forecast with all that is needed to tell it.
 pub(crate) struct Answer<'a> {
     pub question: &'a Question<'a>,
@@ -61,7 +64,7 @@ impl Answer<'_> {
     /// A header, then a row for each outcome. Columns that no outcome has are left out.
     pub fn table(&self) -> Vec<Vec<String>> {
         let share = |value: f64| format!("{value:.2}");
-        let columns: [(&str, &dyn Fn(&Outcome) -> Option<String>); 9] = [
+        let columns: [Column; 9] = [
             (if self.each.is_some() { "source" } else { "scenario" }, &|outcome| {
                 Some(outcome.name.replace(char::is_control, " "))
             }),

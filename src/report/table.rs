@@ -58,7 +58,7 @@ pub(crate) fn heading(summary: &Summary) -> String {
         },
     );
     let verdict = if summary.converged { "converged" } else { "NOT converged" };
-    format!("{}: {} observations, {how}, {verdict}", summary.model, summary.observations)
+    format!("{} observations, {how}, {verdict}", summary.observations)
 }
 
 /// The lines below the table.

@@ -154,6 +154,11 @@ impl Interpolant {
         value
     }
 
+    /// How far from the centre it can be extrapolated before its error has grown a hundredfold.
+    pub fn furthest_reach(&self) -> f64 {
+        (5.0 / self.highest.max(7) as f64).cosh()
+    }
+
     pub fn term_count(&self) -> usize {
         self.terms.len()
     }

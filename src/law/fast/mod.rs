@@ -22,9 +22,6 @@ use crate::diagnostic::Cause;
 /// Interpolation in more parameters than this costs more evaluations than sampling does.
 const MOST_AXES: usize = 7;
 
-/// How far beyond its region, in half-widths from the centre, a polynomial still serves as a guess.
-const FURTHEST_REACH: f64 = 1.25;
-
 /// A box around one mode of the posterior.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Region {
@@ -142,16 +139,18 @@ impl FastEvaluator<'_> {
         let (Some((reach, index, mut key)), Some(coefficients)) = (nearest, form.coefficients(point)) else {
             return Reading::Far(None);
         };
-        key.iter_mut().for_each(|place| *place = place.clamp(-FURTHEST_REACH, FURTHEST_REACH));
+        let (patch, furthest) = (&form.patches[index], form.patches[index].interpolant.furthest_reach());
+        key.iter_mut().for_each(|place| *place = place.clamp(-furthest, furthest));
         key.push(index as f64);
-        let statistics = self.recent.get_or_insert(key, |key| {
-            restore(&form.separation, form.patches[index].interpolant.value(&key[..key.len() - 1]))
-        });
+        let statistics = self
+            .recent
+            .get_or_insert(key, |key| restore(&form.separation, patch.interpolant.value(&key[..key.len() - 1])));
         match form.separation.finish(statistics, &coefficients, point) {
             // Interpolation may be what spoiled the arithmetic.
             Err(rejection) if rejection.cause == Cause::Numerical => Reading::Far(None),
+            Ok(value) if value > patch.ceiling => Reading::Far(None),
             outcome if reach <= 1.0 => Reading::Inside(outcome),
-            Ok(value) if reach <= FURTHEST_REACH => Reading::Near(value),
+            Ok(value) if reach <= furthest => Reading::Near(value),
             outcome => Reading::Far(outcome.ok()),
         }
     }

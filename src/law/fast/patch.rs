@@ -14,11 +14,16 @@ use crate::process::{Piece, Shape};
 /// The most numbers in one interpolant: 160 MB.
 const MOST_ENTRIES: usize = 20_000_000;
 
+/// By how much, and one more for each parameter, the log-likelihood may exceed that of the best test point.
+const HEADROOM: f64 = 8.0;
+
 pub(super) struct Patch {
     axes: Vec<Axis>,
     /// The ranges of the parameters that only the reduced basis sees.
     limits: Vec<(usize, [f64; 2])>,
     pub interpolant: Interpolant,
+    /// A log-likelihood above this is more likely a wiggle of the polynomial, far from every test point, than real.
+    pub ceiling: f64,
 }
 
 /// What the patches of one fast form share while they are built.
@@ -75,7 +80,8 @@ impl Workshop<'_> {
             };
             if low < 0.0 && high > 0.0 {
                 // A side that no test point reaches has next to no mass, and is left to the exact likelihood.
-                let is_reached = |range: &[f64; 2]| region.points.iter().any(|point| point[parameter] * (range[0] + range[1]) > 0.0);
+                let is_reached =
+                    |range: &[f64; 2]| region.points.iter().any(|point| point[parameter] * (range[0] + range[1]) > 0.0);
                 let sides = [[low, 0.0], [0.0, high]].into_iter().filter(is_reached);
                 parts = sides.flat_map(|range| parts.iter().map(move |part| side(part, range))).collect();
             }
@@ -109,11 +115,13 @@ impl Workshop<'_> {
         let width = if separation.form == Form::Signal { count * (count / 2 + columns) } else { columns * columns / 2 };
         let most_terms =
             self.most_work.saturating_sub(self.work.load(Ordering::Relaxed)).min(MOST_ENTRIES / (width + 1));
-        let goal = Goal { places: &places, loss, tolerance: self.tolerance, most_terms };
+        let goal = Goal { places: &places, loss: &loss, tolerance: self.tolerance, most_terms };
         let interpolant = Interpolant::fit(at_node, &goal)?;
+        let tested = places.iter().enumerate().filter_map(|(index, place)| loss(index, &interpolant.value(place)));
+        let ceiling = tested.fold(f64::NEG_INFINITY, f64::max) + HEADROOM + self.floors.len() as f64;
         let reduced = &separation.costly() - &self.interpolated;
         let limits = reduced.into_iter().map(|parameter| (parameter, region.ranges[parameter])).collect();
-        Some(Patch { axes, limits, interpolant })
+        Some(Patch { axes, limits, interpolant, ceiling })
     }
 }
 
