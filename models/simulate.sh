@@ -14,4 +14,4 @@ draw gallery/invasion.ou gallery/data/invasion-survey.csv spread=1.5,age=6,east=
 draw gallery/river.ou gallery/data/river-samples.csv dispersion=4,uptake=0.8,sigma=1
 draw gallery/stations.ou gallery/data/stations-monitors.csv gamma=200000,beta=60,background=0.5,tau=0.1
 draw gallery/lake.ou gallery/data/lake-buoys.csv mixing=0.3,settling=0.08,tau=0.5
-draw gallery/regions.ou gallery/data/regions-risk.csv spillover=0.5,sigma=5,baseline=-0.2,effect=0.3
+draw gallery/regions.ou gallery/data/regions-risk.csv spillover=0.2,sigma=3,baseline=-0.2,effect=0.3

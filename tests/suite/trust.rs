@@ -61,7 +61,7 @@ fn parameters_that_enter_only_as_a_product_or_a_sum_are_named() {
 fn priors_that_overrule_the_data_or_stand_alone_are_named() {
     let sandbox = demo();
     let warned = |changes| warnings(&variant(&sandbox, "demo/model.ou", changes));
-    let conflict = warned("param share ~ normal(mean = 0.5, sd = 0.0005)");
+    let conflict = warned("param share ~ normal(mean = 0.4, sd = 0.02)");
     assert_contains(&conflict, "the prior on `share` drives");
     assert_contains(&conflict, "conflicts with the data");
     assert_contains(

@@ -3,11 +3,12 @@
 //! The curvature at the mode, less the priors', is the likelihood's. A ridge is straight either in the parameters,
 //! when only a sum is known, or in their logarithms, when only a product is, so both scales are examined.
 
+use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
 use super::{Findings, listed};
 use crate::diagnostic::Diagnostic;
-use crate::inference::{Mode, Space};
+use crate::inference::{Draws, Mode, Space, mean};
 
 /// The likelihood is flat where it gives less than this share of the curvature,
 const FLAT_SHARE: f64 = 0.15;
@@ -80,6 +81,52 @@ pub(super) fn flat_parameters(space: &Space, mode: &Mode) -> Flat {
     let together: Vec<usize> = (0..size).filter(|&index| shares[index] > MOVING_SHARE && is_tied(index)).collect();
     let together = if together.len() > 1 { together } else { Vec::new() };
     Flat { alone: (0..size).filter(|index| shares[*index] > 0.8 && !together.contains(index)).collect(), together }
+}
+
+/// The parameters on a narrow ridge of the draws along which the likelihood is flat.
+///
+/// Where such a ridge is curved in the sampler's space, the curvature at the mode is too inexact to show it.
+pub(super) fn on_flat_ridge(space: &Space, draws: &Draws) -> Vec<usize> {
+    const NARROW: f64 = 0.9;
+    const MOVING: f64 = 0.5;
+    let size = space.dimension();
+    let mut found = std::collections::BTreeSet::new();
+    for logarithmic in [false, true] {
+        let logged: Vec<bool> =
+            draws.columns.iter().map(|column| logarithmic && column.iter().all(|&value| value > 0.0)).collect();
+        let on_scale = |row: usize, index: usize| {
+            if logged[index] { draws.columns[index][row].ln() } else { draws.columns[index][row] }
+        };
+        let mut values = Mat::from_fn(draws.len(), size, on_scale);
+        let centre: Vec<f64> = (0..size).map(|index| mean(values.col_as_slice(index))).collect();
+        (0..size).for_each(|index| values.col_as_slice_mut(index).iter_mut().for_each(|value| *value -= centre[index]));
+        let covariance = values.transpose() * &values / draws.len() as f64;
+        let Ok(precision) = covariance.llt(Side::Lower).map(|factor| factor.inverse()) else { continue };
+        for lead in
+            (0..size).filter(|&index| covariance[(index, index)] * precision[(index, index)] * (1.0 - NARROW) > 1.0)
+        {
+            // One standard deviation of the lead, with the others following as they do on average.
+            let step = |index: usize| covariance[(index, lead)] / covariance[(lead, lead)].sqrt();
+            let at = |steps: f64| {
+                let value = |index: usize| {
+                    let value = centre[index] + steps * step(index);
+                    if logged[index] { value.exp() } else { value }
+                };
+                let point: Vec<f64> = (0..size).map(value).collect();
+                space.with_evaluator(|evaluator| evaluator.log_likelihood(&point)).unwrap_or(f64::NAN)
+            };
+            let [behind, here, ahead] = [-1.0, 0.0, 1.0].map(at);
+            let moving: Vec<usize> =
+                (0..size).filter(|&index| step(index).abs() > MOVING * covariance[(index, index)].sqrt()).collect();
+            if (2.0 * here - behind - ahead).abs() < FLAT_SHARE
+                && (ahead - behind).abs() < 2.0 * FLAT_SLOPE
+                && moving.len() > 1
+            {
+                found.extend(moving);
+            }
+        }
+    }
+    found.into_iter().collect()
 }
 
 pub(super) fn warnings(findings: &Findings) -> Vec<Diagnostic> {

@@ -46,7 +46,10 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
     let space = Space::new(&target);
     let notable = |mode: &&Mode| mode.log_mass > fit.modes[0].log_mass - NOTABLE_DEFICIT;
     let modes: Vec<Mode> = fit.modes.iter().filter(notable).cloned().collect();
-    let flat = flatness::flat_parameters(&space, &modes[0]);
+    let mut flat = flatness::flat_parameters(&space, &modes[0]);
+    if flat.together.is_empty() && fit.summary.converged && fit.summary.sampling.is_some() {
+        flat.together = flatness::on_flat_ridge(&space, &fit.draws);
+    }
     let sensitivities = sensitivity::of_priors(&space, fit, &flat.alone);
 
     let named = |indices: &[usize]| indices.iter().map(|&index| names[index].clone()).collect::<Vec<_>>();
