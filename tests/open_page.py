@@ -38,6 +38,6 @@ with sync_playwright() as playwright:
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("request", lambda sent: sent.url.startswith((address, "data:")) or faults.append(sent.url))
         page.goto(address)
-        faults += page.evaluate(LAYOUT)
+        faults.extend(page.evaluate(LAYOUT))
         figures = page.locator("figure > svg:visible").count()
 print(json.dumps({"figures": figures, "faults": faults}))

@@ -109,8 +109,9 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     let of_fits = candidates
         .iter()
         .flat_map(|one| one.summary.warnings.iter().map(|warning| format!("in `{}`, {warning}", one.name)));
-    let warnings: Vec<_> = comparison.warnings.iter().cloned().chain(of_fits.map(Diagnostic::warning)).collect();
-    output.tell_all(&warnings);
+    let of_fits: Vec<_> = of_fits.map(Diagnostic::warning).collect();
+    output.tell_all(&comparison.warnings);
+    output.tell_all(&of_fits);
 
     arguments.page.save("comparison", output, || {
         let ranked = comparison.standings.iter().map(|standing| &candidates[standing.candidate]);
@@ -121,7 +122,7 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
                 posterior: Posterior::new(one.likelihood, one.draws, settings.seed),
             })
             .collect();
-        comparison_page(comparison.blocks(warnings.iter().map(Diagnostic::sentence).collect()), &contenders)
+        comparison_page(comparison.blocks(&of_fits), &contenders)
     })?;
     let converged = comparison.standings.iter().all(|standing| standing.converged);
     Ok(if arguments.strict && !converged { ExitCode::from(3) } else { ExitCode::SUCCESS })

@@ -125,7 +125,7 @@ impl FitReport<'_> {
 }
 
 /// A message with a capital and a full stop.
-fn sentence(message: &str) -> String {
+pub(super) fn sentence(message: &str) -> String {
     let mut letters = message.chars();
     let first = letters.next().map(|first| if message.starts_with("p_D") { first } else { first.to_ascii_uppercase() });
     first.into_iter().chain(letters).chain(['.']).collect()

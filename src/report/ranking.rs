@@ -1,8 +1,10 @@
 //! Comparisons and calibrations as tables and verdicts.
 
 use super::figure::rank_histogram;
+use super::fit::sentence;
 use super::page::{Block, Page, Section, Tone};
 use crate::analysis::{Calibration, Comparison, Standing};
+use crate::diagnostic::Diagnostic;
 
 /// A difference in DIC below this decides nothing.
 const CLOSE: f64 = 4.0;
@@ -51,15 +53,20 @@ impl Comparison {
         }
     }
 
-    /// The verdict and the table. `findings` are the warnings of the comparison and of the fits.
-    pub fn blocks(&self, findings: Vec<String>) -> Vec<Block> {
+    /// The verdict and the table. `of_fits` are the fits' own warnings.
+    pub fn blocks(&self, of_fits: &[Diagnostic]) -> Vec<Block> {
+        let said = |warning: &Diagnostic| sentence(&warning.sentence());
+        let mut findings: Vec<String> = self.warnings.iter().map(said).collect();
+        findings.extend((!of_fits.is_empty()).then(|| "The fits have warnings of their own, below the table.".into()));
         let tone = Tone::of(self.standings.iter().all(|one| one.converged), &findings);
         let key = "A lower DIC is better. A higher leave-one-out (LOO) score or marginal likelihood is better.";
-        vec![
-            Block::Verdict { tone, headline: self.headline(), findings },
-            Block::table(self.rows()),
-            Block::Paragraph(key.into()),
-        ]
+        let verdict = Block::Verdict { tone, headline: self.headline(), findings };
+        let mut blocks = vec![verdict, Block::table(self.rows()), Block::Paragraph(key.into())];
+        if !of_fits.is_empty() {
+            let warnings = of_fits.iter().map(said).map(Block::Paragraph).collect();
+            blocks.push(Block::Folded { summary: "Warnings of the fits".into(), blocks: warnings });
+        }
+        blocks
     }
 }
 

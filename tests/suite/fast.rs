@@ -74,7 +74,7 @@ fn it_gives_the_exact_posterior() {
 
 #[test]
 fn it_serves_stations_with_measurement_error() {
-    let changes = "data seen = points(\"stations.csv\")\nparam tau ~ half_normal(sd = 0.1)
+    let changes = "data seen = points(\"stations.csv\")\nlet speed = 1\nparam tau ~ half_normal(sd = 0.1)
         observe seen ~ averaged(haze, window = 50, error_sd = tau)";
     fit(&simulated(changes, ",tau=0.02"));
 }
@@ -91,6 +91,13 @@ fn it_serves_a_rate_that_is_not_linear_in_its_parameter() {
     let changes =
         "param slope ~ normal(mean = 0, sd = 1)\ncouple gas -> haze (rate = turning * exp(slope * (y - 8) / 8))";
     assert_eq!(number(&fit(&simulated(changes, ",slope=0.3"))["fast_likelihood"]["basis_vectors"]), 0.0);
+}
+
+#[test]
+fn it_serves_a_wind_of_unknown_direction() {
+    let summary = fit(&simulated("param drift ~ normal(mean = 0, sd = 3)\nlet speed = drift", ",drift=0"));
+    let drift = &summary["parameters"]["drift"];
+    assert!(number(&drift["q2.5"]) < 0.0 && number(&drift["q97.5"]) > 0.0, "{drift}");
 }
 
 #[test]
