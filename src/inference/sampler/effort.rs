@@ -10,6 +10,9 @@ pub(crate) const HIGHEST_R_HAT: f64 = 1.01;
 /// The draws a chain beyond which a run does not extend itself.
 const MOST_DRAWS: usize = 25_000;
 
+/// The effective sample size to reach when evaluations are fast.
+const HIGHEST_GOAL: f64 = 4000.0;
+
 const MOST_THINNING: usize = 200;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -24,7 +27,7 @@ pub(super) struct Effort {
 impl Effort {
     pub fn new(cost: f64, evaluations_a_step: usize, chains: usize, goal: Option<f64>) -> Self {
         let (usual_goal, evaluations) = match cost {
-            ..1e-4 => (4000.0, (60.0 / cost).min(2e6)),
+            ..1e-4 => (HIGHEST_GOAL, (60.0 / cost).min(2e6)),
             ..0.1 => (1000.0, (120.0 / cost).max(30_000.0)),
             _ => (400.0, 10_000.0),
         };
@@ -61,10 +64,18 @@ impl Effort {
         self.draws(1.8 * self.goal / self.chains, thinning)
     }
 
+    /// By what factor `count` draws fall short of fixing DIC, from the Monte Carlo error of their mean log-likelihood.
+    /// That is large when a prior pulls against the data. More draws are asked for only while they are cheap.
+    pub fn deviance_shortfall(&self, error: f64, count: usize) -> f64 {
+        const AIMED_ERROR: f64 = 0.08;
+        let allowed = if self.goal >= HIGHEST_GOAL { 8.0 * self.goal / count as f64 } else { 0.0 };
+        (error / AIMED_ERROR).powi(2).min(allowed)
+    }
+
     /// By what factor the draws fall short. At most 1 means that they suffice.
     pub fn shortfall(&self, marginals: &[Marginal]) -> f64 {
         let of = |marginal: &Marginal| {
-            let sizes = (1.02 * self.goal / marginal.ess_bulk?).max(0.4 * self.goal / marginal.ess_tail?);
+            let sizes = (1.02 * self.goal / marginal.ess_bulk?).max(0.75 * self.goal / marginal.ess_tail?);
             // R-hat exceeds 1 by about the inverse of the effective size of a chain.
             let disagreement = (marginal.r_hat? - 1.0) / (0.8 * (HIGHEST_R_HAT - 1.0));
             Some(if self.goal >= 400.0 { sizes.max(disagreement.min(2.0)) } else { sizes })

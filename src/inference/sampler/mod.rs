@@ -12,7 +12,7 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::diagnostics::mean_effective_size;
+use super::diagnostics::{mean_effective_size, mean_error};
 use super::space::Space;
 use super::{Draws, Marginal, Mode};
 use crate::diagnostic::{Diagnostic, Result};
@@ -278,8 +278,11 @@ impl Sampler {
 
     /// Finishes, extends the run, or goes back to warm-up if the chains have met what the proposal did not foresee.
     fn judge_draws(&mut self, space: &Space) {
-        let marginals = self.draws().marginals();
-        let (shortfall, draws) = (self.effort.shortfall(&marginals), self.steps / self.thinning);
+        let (kept, draws) = (self.draws(), self.steps / self.thinning);
+        let marginals = kept.marginals();
+        let of_parameters = self.effort.shortfall(&marginals);
+        let error = mean_error(&kept.log_likelihood, kept.chains).unwrap_or(0.0);
+        let shortfall = of_parameters.max(self.effort.deviance_shortfall(error, kept.len()));
         let wanted = self.effort.draws(draws as f64 * (1.08 * shortfall).min(3.0), self.thinning);
         let may_restart = self.plan.kind == SamplerKind::Auto
             && self.plan.warmup.is_none()
@@ -287,7 +290,7 @@ impl Sampler {
             && (((self.warmed + self.steps) * self.chains.len()) as f64) < 0.5 * self.effort.most_steps;
         if self.plan.draws.is_some() || shortfall <= 1.0 || wanted <= draws {
             (self.phase, self.marginals) = (Phase::Finished, Some(marginals));
-        } else if shortfall > 2.5 && may_restart {
+        } else if of_parameters > 2.5 && may_restart {
             self.count_as_warmup(space);
         } else {
             self.steps = wanted * self.thinning;
