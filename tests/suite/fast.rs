@@ -27,7 +27,7 @@ couple gas -> haze (rate = turning)
 observe seen ~ averaged(haze, window = 50)
 "#;
 
-const TRUTH: &str = "mixing=3,speed=1,turning=0.4,share=1,sigma=0.5";
+const TRUTH: &str = "mixing=3,turning=0.4,share=1,sigma=0.5";
 
 /// Simulates the base model with these changes, at the truth and any `more` values.
 fn simulated(changes: &str, more: &str) -> Sandbox {
@@ -60,7 +60,7 @@ fn fit(sandbox: &Sandbox) -> Value {
 
 #[test]
 fn it_gives_the_exact_posterior() {
-    let sandbox = simulated("", "");
+    let sandbox = simulated("", ",speed=1");
     let fast = fit(&sandbox);
     assert!(number(&fast["fast_likelihood"]["basis_vectors"]) > 0.0);
     let exact = sandbox.json(&["run", "model.ou", "--no-report", "--exact"]);
@@ -83,21 +83,21 @@ fn it_serves_stations_with_measurement_error() {
 fn it_serves_a_plume_without_noise() {
     let changes = "remove haze\nspecies gas {\ndiffusion(mixing)\nadvection(vector(speed, 0))\ndecay(0.5)\nsource(share * plants)\n}
         observe seen ~ stationary(gas, error_sd = sigma / 10)";
-    assert_eq!(number(&fit(&simulated(changes, ""))["fast_likelihood"]["interpolation_nodes"]), 1.0);
+    assert_eq!(number(&fit(&simulated(changes, ",speed=1"))["fast_likelihood"]["interpolation_nodes"]), 1.0);
 }
 
 #[test]
 fn it_serves_a_rate_that_is_not_linear_in_its_parameter() {
     let changes =
         "param slope ~ normal(mean = 0, sd = 1)\ncouple gas -> haze (rate = turning * exp(slope * (y - 8) / 8))";
-    assert_eq!(number(&fit(&simulated(changes, ",slope=0.3"))["fast_likelihood"]["basis_vectors"]), 0.0);
+    assert_eq!(number(&fit(&simulated(changes, ",speed=1,slope=0.3"))["fast_likelihood"]["basis_vectors"]), 0.0);
 }
 
 #[test]
 fn it_serves_a_wind_of_unknown_direction() {
-    let summary = fit(&simulated("param drift ~ normal(mean = 0, sd = 3)\nlet speed = drift", ",drift=0"));
-    let drift = &summary["parameters"]["drift"];
-    assert!(number(&drift["q2.5"]) < 0.0 && number(&drift["q97.5"]) > 0.0, "{drift}");
+    let summary = fit(&simulated("", ",speed=0"));
+    let speed = &summary["parameters"]["speed"];
+    assert!(number(&speed["q2.5"]) < 0.0 && number(&speed["q97.5"]) > 0.0, "{speed}");
 }
 
 #[test]
@@ -107,7 +107,7 @@ fn twenty_parameters_converge() {
     let priors: String = (0..15).map(|index| format!("param b{index} ~ normal(mean = 0, sd = 1)\n")).collect();
     let truth: String = (0..15).map(|index| format!(",b{index}=0.2")).collect();
     let changes = format!("{priors}observe seen ~ averaged(haze, window = 50, offset = {})", terms.join(" + "));
-    let summary = fit(&simulated(&changes, &truth));
+    let summary = fit(&simulated(&changes, &format!(",speed=1{truth}")));
     for index in 0..15 {
         let found = &summary["parameters"][format!("b{index}")];
         assert!((number(&found["mean"]) - 0.2).abs() < 4.0 * number(&found["sd"]), "b{index}: {found}");
