@@ -149,7 +149,9 @@ fn the_weak_points_of_the_sulfate_analysis_are_named() {
     let line = plain.lines().find(|line| line.starts_with("the prior on `sigma2` drives")).unwrap();
     assert!(line.contains("`gamma`") && line.matches("`sigma2`").count() > 1, "{line}");
 
-    let free = variant(&sandbox, &sulfate, "param delta ~ log_normal(meanlog = 4, sdlog = 3)");
+    // Sampling this ridge takes a minute, and the finding rests on the mode alone.
+    sandbox.write("free.ou", format!("extends \"{sulfate}\"\nparam delta ~ log_normal(meanlog = 4, sdlog = 3)\n"));
+    let free = sandbox.json(&["run", "free.ou", "--method", "map", "--no-report"]);
     for name in ["gamma", "eta", "beta", "sigma2", "delta"] {
         assert!(free["findings"]["inseparable"].as_array().unwrap().contains(&json!(name)), "{}", free["findings"]);
     }
