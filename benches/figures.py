@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures oumodel beside the SciPy baseline, and prints each figure with its bound.
 
-Needs cargo, numpy and scipy. All groups together take about ten minutes.
+Needs cargo, numpy and scipy. All groups together take about ten minutes, besides compiling.
 """
 
 from __future__ import annotations
