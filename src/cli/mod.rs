@@ -36,7 +36,8 @@ Examples:
   oumodel compare a.ou b.ou            Rank variants
   oumodel help run                     The options of one command
 
-Exit status: 0 done; 2 a fault in the model, the data or the arguments; 3 not converged, with --strict; 1 anything else.";
+Exit status: 0 done; 2 a fault in the model, the data or the arguments;
+3 not converged, with --strict; 1 anything else.";
 
 /// Fit mechanistic models of spatial data, declared as physics in a .ou file
 #[derive(Parser)]

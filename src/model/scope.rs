@@ -133,6 +133,7 @@ impl<'a> Scope<'a> {
                 known.extend((self.space == Space::Graph).then_some("flow"));
                 let error = self.undeclared(name);
                 Err(match closest(name, &known) {
+                    _ if name.ends_with(['²', '³']) => error.hint("a power is written as in `x^2`"),
                     Some(near) => error.hint(format!("did you mean `{near}`?")),
                     None => error.hint(format!("declare it with `param {name} ~ ...`, `let {name} = ...` or `data`")),
                 })

@@ -10,6 +10,7 @@ use crate::syntax::{self, Declaration, Statement, Word};
 
 const LARGEST_FILE: usize = 1 << 20;
 const LONGEST_CHAIN: usize = 32;
+const NOT_A_MODEL: &str = "a model is a short `.ou` text, which names its data by `data NAME = field(\"FILE\")`";
 
 /// One `.ou` file. Data files are looked for relative to its path.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -107,8 +108,7 @@ fn read(path: &Path) -> Result<ModelFile> {
     if path.is_dir() {
         return Err(Diagnostic::input(format!("`{shown}` is a folder, not a model")).hint("name a `.ou` file"));
     }
-    let not_a_model = "a model is a short text file; data are named in it by `data NAME = field(\"FILE\")`";
-    let too_large = || Diagnostic::input(format!("`{shown}` is over 1 MiB, too large for a model")).hint(not_a_model);
+    let too_large = || Diagnostic::input(format!("`{shown}` is over 1 MiB, too large for a model")).hint(NOT_A_MODEL);
     match path.metadata() {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Err(not_found(path)),
         Ok(metadata) if metadata.len() > LARGEST_FILE as u64 => return Err(too_large()),
@@ -130,5 +130,7 @@ fn not_found(path: &Path) -> Diagnostic {
 
 fn parse(file: ModelFile) -> Result<ParsedFile> {
     let source = Arc::new(Source { name: file.path.display().to_string(), text: file.text.clone() });
-    Ok(ParsedFile { statements: syntax::parse(&source)?, file })
+    let is_model = file.path.extension().is_some_and(|extension| extension == "ou");
+    let statements = syntax::parse(&source).map_err(|error| if is_model { error } else { error.hint(NOT_A_MODEL) })?;
+    Ok(ParsedFile { statements, file })
 }

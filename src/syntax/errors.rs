@@ -117,7 +117,11 @@ impl Stop<'_> {
         let in_species = self.expects(&[Rule::close_block]);
         let starts_value = self.found == "(" || self.found.starts_with(char::is_alphanumeric);
         let names_argument = self.after[self.found.len()..].trim_start().starts_with('=');
+        let last_word = self.before.split_whitespace().next_back();
         Some(match self.found {
+            _ if self.expects(&[Rule::open, Rule::arguments]) && !after_value && last_word == self.keyword() => {
+                "a species holds only terms; put the declaration outside its braces"
+            }
             "*" if previous == '*' => "a power is written `a^b`",
             "/" if previous == '/' || self.after.starts_with("//") => "a comment starts with `#`",
             "=" if previous == '=' => "write a single `=`",

@@ -74,6 +74,8 @@ slips! {
     slash_comment: "let delta" => "// deposition\nlet delta",
     colon_range: "0 .. 3" => "0:3",
     terms_added: "(gamma)\n    decay" => "(gamma) + decay",
+    let_in_a_species: "    decay" => "    let rate = 2\n    decay",
+    superscript_power: "decay(delta)" => "decay(delta²)",
     unquoted_file: "\"plants.csv\"" => "plants.csv",
     absent_file: "plants.csv" => "data/sources.csv",
     unquoted_column: "\"tons\"" => "tons",

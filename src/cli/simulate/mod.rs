@@ -20,8 +20,9 @@ use crate::model::{Model, Overrides, Purpose, Sources};
 use drawn::Drawn;
 
 const EXAMPLES: &str = "\
-From a model, a field is drawn at every cell and its file need not exist; points are drawn at the places in their
-file, whose other columns are kept. From a run, the parameters are one posterior draw and the places are those fitted.
+From a model, a field is drawn at every cell, and its file need not exist.
+Points are drawn at the places in their file, whose other columns are kept.
+From a run, the parameters are one posterior draw, and the places are those fitted.
 
 Examples:
   oumodel simulate model.ou --at mixing=4,speed=1.5,share=0.6,sigma=1 --out fake.csv
