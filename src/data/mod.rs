@@ -20,6 +20,7 @@ mod yaml;
 pub(crate) use field::{Field, read_field};
 pub(crate) use graph::graph_domain;
 pub(crate) use points::{Points, read_points};
+pub(crate) use raster::projection_file;
 pub(crate) use request::{Choice, Request, Selection};
 pub(crate) use shapes::{Region, Shapes, mesh_domain, read_shapes};
 pub(crate) use summary::Summary;

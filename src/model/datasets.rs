@@ -74,7 +74,7 @@ pub(crate) struct DataSet {
 /// A file that the model names.
 #[derive(Clone, Debug)]
 pub(crate) struct DataFile {
-    /// The data set's name, or `domain edges` or `domain nodes`.
+    /// The data set's name, or `NAME projection`, `domain edges` or `domain nodes`.
     pub name: String,
     /// Absolute.
     pub path: PathBuf,
@@ -148,7 +148,11 @@ impl Inputs {
         let file = |name: &str, path: &PathBuf, used| DataFile { name: name.to_owned(), path: absolute(path), used };
         let is_used = |set: &DataSet| set.contents.get().is_some() || self.geometry.data_set() == Some(&set.name);
         let of_domain = self.geometry.files().into_iter().map(|(name, path)| file(name, path, true));
-        of_domain.chain(self.sets.iter().map(|set| file(&set.name, &set.request.path, is_used(set)))).collect()
+        let of_sets = self.sets.iter().map(|set| file(&set.name, &set.request.path, is_used(set)));
+        let projection = |set: &DataSet| {
+            Some(file(&format!("{} projection", set.name), &data::projection_file(&set.request)?, is_used(set)))
+        };
+        of_domain.chain(of_sets).chain(self.sets.iter().filter_map(projection)).collect()
     }
 }
 

@@ -156,6 +156,24 @@ fn changed_data_are_noticed() {
 }
 
 #[test]
+fn a_changed_projection_beside_a_grid_is_noticed() {
+    let sandbox = Sandbox::new();
+    let projection = r#"GEOGCS["a",DATUM["b",SPHEROID["c",6378137,298.257223563]]]"#;
+    sandbox.write("map.asc", "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2\n4 3\n");
+    sandbox.write("map.prj", projection).write(
+        "model.ou",
+        "domain grid(lon = 0 .. 2, lat = 0 .. 2, nx = 2, ny = 2, units = \"cells\")
+         data map = field(\"map.asc\")
+         param s ~ half_normal(sd = 5)
+         species c { decay(1)\n noise(sd = s) }
+         observe map ~ stationary(c)",
+    );
+    sandbox.succeed(&QUICK);
+    sandbox.write("map.prj", projection.replace("6378137", "6378206"));
+    assert_contains(&sandbox.refused(&["simulate", "runs/model"]), "`map projection` have changed");
+}
+
+#[test]
 fn a_run_of_format_1_opens_whole_wherever_it_lies() {
     let (sandbox, run) = (Sandbox::new(), repository("tests/fixtures/format-1/runs/model"));
     let shown = sandbox.run(&["summary", &run]);

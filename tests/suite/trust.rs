@@ -75,6 +75,20 @@ fn priors_that_overrule_the_data_or_stand_alone_are_named() {
 }
 
 #[test]
+fn a_prior_too_tight_for_the_data_to_move_is_still_found_in_conflict() {
+    let sandbox = demo();
+    let warned = |prior| warnings(&variant(&sandbox, "demo/model.ou", &format!("param share ~ {prior}")));
+    for prior in
+        ["normal(mean = 0.3, sd = 0.003)", "normal(mean = 0.9, sd = 1e-5)", "uniform(lower = 0.3, upper = 0.3001)"]
+    {
+        let said = warned(prior);
+        assert!(said.contains("conflicts with the data") && !said.contains("next to nothing"), "{prior}: {said}");
+    }
+    let agreeing = warned("normal(mean = 0.6, sd = 1e-5)");
+    assert!(!agreeing.contains("conflicts") && agreeing.contains("next to nothing about `share`"), "{agreeing}");
+}
+
+#[test]
 fn two_modes_and_the_harm_to_dic_are_reported() {
     let summary = variant(&demo(), "demo/model.ou", "param root ~ normal(mean = 0, sd = 1)\nlet share = root^2");
     assert_eq!(summary["findings"]["modes"].as_array().unwrap().len(), 2);

@@ -1,5 +1,6 @@
 //! What a statistician would want to be told about a fit, beyond whether its chains converged.
 
+mod conflict;
 mod flatness;
 mod residuals;
 mod sensitivity;
@@ -50,7 +51,9 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
     if flat.together.is_empty() && fit.summary.converged && fit.summary.sampling.is_some() {
         flat.together = flatness::on_flat_ridge(&space, &fit.draws);
     }
-    let sensitivities = sensitivity::of_priors(&space, fit, &flat.alone);
+    let (overruled, uninformed): (Vec<usize>, Vec<usize>) =
+        flat.alone.iter().partition(|&&index| conflict::data_pull_away(&space, &modes[0], index));
+    let sensitivities = sensitivity::of_priors(&space, fit, &uninformed, &overruled);
 
     let named = |indices: &[usize]| indices.iter().map(|&index| names[index].clone()).collect::<Vec<_>>();
     let describe = |(mode, share): (&Mode, f64)| ModeSummary {
@@ -61,7 +64,7 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
     let findings = Findings {
         modes: modes.iter().zip(Mode::shares(&modes)).map(describe).collect(),
         inseparable: named(&flat.together),
-        uninformed: named(&flat.alone),
+        uninformed: named(&uninformed),
         prior_sensitivity: sensitivities,
     };
     let mut warnings = flatness::warnings(&findings);

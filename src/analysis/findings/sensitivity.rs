@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::conflict::data_pull_away;
 use super::{in_words, listed};
 use crate::analysis::Fit;
 use crate::diagnostic::Diagnostic;
@@ -28,7 +29,7 @@ pub(crate) struct Sensitivity {
     pub prior: String,
     /// The most affected first.
     pub drives: Vec<Driven>,
-    /// Whether the posterior lies far in the prior's tail.
+    /// Whether the data want a value far in the prior's tail.
     pub conflict: bool,
 }
 
@@ -65,8 +66,9 @@ fn centred(values: &[f64]) -> (Vec<f64>, f64) {
     (limited.iter().map(|value| value - centre).collect(), sd)
 }
 
-/// The priors that matter. Nothing is said again of the `uninformed` parameters.
-pub(super) fn of_priors(space: &Space, fit: &Fit, uninformed: &[usize]) -> Vec<Sensitivity> {
+/// The priors that matter. Nothing is said again of the `uninformed` parameters, and the `overruled` ones are
+/// known to be in conflict.
+pub(super) fn of_priors(space: &Space, fit: &Fit, uninformed: &[usize], overruled: &[usize]) -> Vec<Sensitivity> {
     let (columns, coordinates) = (sample(space, fit), space.density.coordinates());
     let scores: Vec<_> = columns.iter().map(|column| centred(column)).collect();
     let of_prior = |owner: usize| {
@@ -85,8 +87,14 @@ pub(super) fn of_priors(space: &Space, fit: &Fit, uninformed: &[usize]) -> Vec<S
             (0..columns.len()).filter(|index| !uninformed.contains(index)).map(effect).filter(matters).collect();
         drives.sort_by(|one, other| other.shift.abs().total_cmp(&one.shift.abs()));
         let usual = space.density.prior_quantile(owner, TAIL)..space.density.prior_quantile(owner, 1.0 - TAIL);
-        let conflict = 2 * columns[owner].iter().filter(|value| usual.contains(value)).count() < columns[owner].len();
-        (!drives.is_empty()).then(|| Sensitivity { prior: coordinates[owner].name.clone(), drives, conflict })
+        let in_tail = 2 * columns[owner].iter().filter(|value| usual.contains(value)).count() < columns[owner].len();
+        let conflict = overruled.contains(&owner)
+            || !drives.is_empty() && (in_tail || data_pull_away(space, &fit.modes[0], owner));
+        (conflict || !drives.is_empty()).then(|| Sensitivity {
+            prior: coordinates[owner].name.clone(),
+            drives,
+            conflict,
+        })
     };
     (0..columns.len()).filter_map(of_prior).collect()
 }
@@ -111,15 +119,19 @@ impl Sensitivity {
             }
         };
         let names: Vec<_> = self.drives.iter().map(|driven| &driven.parameter).collect();
-        let message = format!(
-            "the prior on `{}` drives {}{}: a tenth less weight on it would {}",
-            self.prior,
-            listed(&names),
-            if self.conflict { ", and conflicts with the data" } else { "" },
-            in_words(self.drives.iter().take(MOST_DESCRIBED).map(effect).collect())
-        );
+        let finding = if names.is_empty() {
+            "conflicts with the data".to_owned()
+        } else {
+            format!(
+                "drives {}{}: a tenth less weight on it would {}",
+                listed(&names),
+                if self.conflict { ", and conflicts with the data" } else { "" },
+                in_words(self.drives.iter().take(MOST_DESCRIBED).map(effect).collect())
+            )
+        };
+        let message = format!("the prior on `{}` {finding}", self.prior);
         Diagnostic::warning(message).hint(if self.conflict {
-            "the posterior lies far in this prior's tail; check its scale and units, and fit again with a wider one"
+            "the data want a value far in this prior's tail; check its scale and units, and fit again with a wider one"
         } else {
             "that is fine if you mean it; otherwise fit again with a wider one"
         })

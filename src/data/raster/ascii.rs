@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use super::{Axis, Pixels, Placement, Raster};
 use crate::data::projection::{self, wkt};
@@ -54,6 +55,10 @@ impl Pixels for Grid {
     }
 }
 
+pub(super) fn projection_beside(grid: &Path) -> Option<PathBuf> {
+    ["prj", "PRJ"].map(|extension| grid.with_extension(extension)).into_iter().find(|path| path.is_file())
+}
+
 pub(super) fn open(request: &Request) -> Result<Raster> {
     let (file, text) = (request.file(), text::read_text(&request.path)?);
     if let Some(selection) = request.selections.first() {
@@ -86,8 +91,7 @@ pub(super) fn open(request: &Request) -> Result<Raster> {
     let mut summary = Summary::default();
     summary.value_name = "value".into();
     summary.say(format!("the ASCII grid {file}"));
-    let beside =
-        ["prj", "PRJ"].map(|extension| request.path.with_extension(extension)).into_iter().find(|path| path.is_file());
+    let beside = projection_beside(&request.path);
     let crs =
         projection::chosen(request, || beside.map_or(Ok(Crs::Plane), |path| wkt::parse(&text::read_text(&path)?)))?;
     let grid = Grid { no_data: header.get("nodata_value").copied(), file, text, starts };

@@ -11,7 +11,7 @@ mod regrid;
 
 use std::io::Read;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{Request, Summary, text};
 use crate::diagnostic::{Diagnostic, Result};
@@ -76,6 +76,12 @@ impl Format {
         Err(Diagnostic::input(format!("`{}` is {unread}, which is not read", path.display()))
             .hint("convert it to NetCDF, GeoTIFF or CSV, for instance with `gdal_translate` or `ogr2ogr`"))
     }
+}
+
+/// The further file that says where the requested one lies, if it needs one and has one.
+pub(crate) fn projection_file(request: &Request) -> Option<PathBuf> {
+    let needs_one = |_: &PathBuf| request.crs.is_none() && matches!(Format::of(&request.path), Ok(Some(Format::Ascii)));
+    ascii::projection_beside(&request.path).filter(needs_one)
 }
 
 fn first_bytes(path: &Path) -> Result<Vec<u8>> {
