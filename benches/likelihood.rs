@@ -1,4 +1,5 @@
-//! Prints the median seconds of one exact evaluation: `cargo bench --bench likelihood -- MODEL a=1,b=2`
+//! Prints the median seconds of one exact evaluation on one thread:
+//! `cargo bench --bench likelihood -- MODEL a=1,b=2`
 
 use std::error::Error;
 use std::hint::black_box;
@@ -15,6 +16,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let (name, value) = assignment.split_once('=').ok_or("write the point as a=1,b=2")?;
         point.push((name, value.parse()?));
     }
+    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
     let model = oumodel::Model::compile(path)?;
     let mut seconds = Vec::new();
     for _ in 0..REPEATS {

@@ -62,13 +62,12 @@ impl FitArguments {
             config: None,
         };
         all.over(&Settings::default()).check()?;
-        if let Some(threads) = all.threads {
-            if !(1..=MOST_THREADS).contains(&threads) {
-                return Err(Diagnostic::input(format!("`threads` is {threads}, but must be from 1 to {MOST_THREADS}")));
-            }
-            let started = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-            started.map_err(|error| Diagnostic::failure(format!("cannot start {threads} threads: {error}")))?;
+        if let Some(threads) = all.threads.filter(|threads| !(1..=MOST_THREADS).contains(threads)) {
+            return Err(Diagnostic::input(format!("`threads` is {threads}, but must be from 1 to {MOST_THREADS}")));
         }
+        // A fit is hundreds of short parallel steps. With this thread among the workers, none waits for one to wake.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(all.threads.unwrap_or(0)).use_current_thread();
+        pool.build_global().map_err(|error| Diagnostic::failure(format!("cannot start the threads: {error}")))?;
         Ok(all)
     }
 

@@ -132,6 +132,10 @@ impl Route for Autoregression {
         let precision = (Precision::Root(root), 2.0 * log_root);
         Ok(law.with(SparseCovariance::new(&system.process, &self.arrangement, precision, errors)?))
     }
+
+    fn factorises_species(&self) -> bool {
+        true
+    }
 }
 
 /// Hangs each noiseless random species on the one species that feeds it, if all can be hung so.

@@ -96,6 +96,10 @@ impl Route for Conditional {
         let state = Field { mean, process: process.clone(), species, factor };
         Ok(Some(Solution { state: Box::new(state), covariance: Box::new(covariance) }))
     }
+
+    fn factorises_species(&self) -> bool {
+        true
+    }
 }
 
 fn indefinite(process: &Process) -> Rejection {

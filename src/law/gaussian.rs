@@ -39,7 +39,7 @@ impl<'a> Gaussian<'a> {
         let system = Arc::new(System::new(likelihood.process.clone(), point));
         let observations = &likelihood.process.dynamics.observations;
         let errors = error_variances(observations, point)?;
-        let solution = likelihood.solve(&system, &errors)?;
+        let solution = likelihood.solve(&system, &errors, &[])?;
         let mean = mean_of(&solution, &system)?;
         let mut fitted = offsets(observations, point)?;
         add_multiple(&mut fitted, 1.0, likelihood.sites.read(&mean).col_as_slice(0));

@@ -149,6 +149,10 @@ impl Route for LowRank {
     fn forms_signal(&self) -> bool {
         true
     }
+
+    fn factorises_species(&self) -> bool {
+        true
+    }
 }
 
 /// A steady state that no noise reaches, seen with measurement error.

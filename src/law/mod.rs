@@ -37,6 +37,10 @@ use crate::diagnostic::{Cause, Diagnostic, Rejection, Result};
 use crate::model::Dynamics;
 use crate::process::{Process, System};
 
+/// The cells for which one evaluation is shared between threads. With fewer the handing over costs more than it
+/// saves. With more, a thread that waits and so begins another evaluation would hold too much memory.
+const WORTH_SHARING: std::ops::Range<usize> = 2_000..300_000;
+
 /// The exact law of a model's observations. Points are parameter values on their declared scale.
 #[derive(Clone)]
 pub(crate) struct Likelihood {
@@ -80,7 +84,17 @@ impl Likelihood {
         self.at(point)?.log_likelihood()
     }
 
-    fn solve(&self, system: &Arc<System>, errors: &[f64]) -> Outcome<Solution> {
+    /// The law at a point. Meanwhile an idle thread factorises the species that only the mean needs, unless they
+    /// are `left_out`. An empty list leaves none out.
+    fn solve(&self, system: &Arc<System>, errors: &[f64], left_out: &[bool]) -> Outcome<Solution> {
+        if !self.routes[0].factorises_species() || !WORTH_SHARING.contains(&self.process.cell_count()) {
+            return self.solve_by_first_route(system, errors);
+        }
+        let for_mean = |species| !self.sites.random.contains(&species) && left_out.get(species) != Some(&true);
+        rayon::join(|| self.solve_by_first_route(system, errors), || system.factorise_ahead(for_mean)).0
+    }
+
+    fn solve_by_first_route(&self, system: &Arc<System>, errors: &[f64]) -> Outcome<Solution> {
         for route in self.routes.iter() {
             if let Some(solution) = route.solve(system, errors)? {
                 return Ok(solution);

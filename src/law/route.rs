@@ -31,6 +31,11 @@ pub(super) trait Route: Send + Sync {
     /// The law at a point, with the variance of each site's error. `None` passes the point to the next route.
     fn solve(&self, system: &Arc<System>, errors: &[f64]) -> Outcome<Option<Solution>>;
 
+    /// Whether its mean takes the LU factors of each species.
+    fn factorises_species(&self) -> bool {
+        false
+    }
+
     /// Whether its covariances have a [`Covariance::signal`].
     fn forms_signal(&self) -> bool {
         false

@@ -134,7 +134,7 @@ impl Separation {
             Form::Gram => error_variances(observations, point)?,
             Form::Signal => vec![1.0; sites.len()],
         };
-        let solution = self.unit.solve(&system, &errors)?;
+        let solution = self.unit.solve(&system, &errors, substitute.map_or(&[], |more| more.replaces))?;
         let (sources, initial) = self.forcing_columns(point, substitute)?;
         let response = solution.state.propagate(sources, initial)?;
 

@@ -5,6 +5,7 @@
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatMut};
+use rayon::prelude::*;
 
 use super::Process;
 use super::network::Block;
@@ -201,6 +202,12 @@ impl System {
             factor.ok().filter(|lu| lu.smallest_pivot_ratio() > rounding).ok_or_else(|| self.unstable(&block.species))
         };
         lazy(&self.factors[index], factorise).map(|pooled| &**pooled)
+    }
+
+    /// Factorises the blocks of the `wanted` species side by side. A failure is kept for whoever needs the factors.
+    pub fn factorise_ahead(&self, wanted: impl Fn(usize) -> bool + Sync) {
+        let blocks = self.process.network.blocks.par_iter().enumerate();
+        blocks.filter(|(_, block)| wanted(block.species[0])).for_each(|(index, _)| _ = self.factor(index));
     }
 
     /// Rejects this point because `species` do not settle.
