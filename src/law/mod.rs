@@ -37,8 +37,8 @@ use crate::diagnostic::{Cause, Diagnostic, Rejection, Result};
 use crate::model::Dynamics;
 use crate::process::{Process, System};
 
-/// The cells for which one evaluation is shared between threads. With fewer the handing over costs more than it
-/// saves. With more, a thread that waits and so begins another evaluation would hold too much memory.
+/// The cells for which one evaluation is shared between threads. With fewer there is little to save.
+/// With more, a thread that waits and so begins another evaluation would hold too much memory.
 const WORTH_SHARING: std::ops::Range<usize> = 2_000..300_000;
 
 /// The exact law of a model's observations. Points are parameter values on their declared scale.

@@ -61,6 +61,9 @@ impl Run {
             );
         }
         let model = Model::compile(Sources::Stored(&self.record.model), &self.record.overrides, Purpose::Fit)?;
+        if let Some(addition) = self.record.addition(&model) {
+            return Err(Diagnostic::input(addition).hint("take the file away, or run the model again"));
+        }
         if !model.dynamics.parameter_names.iter().eq(self.summary.parameters.iter().map(|(name, _)| name)) {
             let message = format!("the model and the summary in `{}` have different parameters", self.folder.display());
             return Err(Diagnostic::input(message).hint("run the model again"));

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use crate::analysis::Settings;
 use crate::data::parse_yaml;
 use crate::diagnostic::{Diagnostic, Result, Source};
-use crate::model::{Model, ModelFile, Overrides};
+use crate::model::{DataFile, Model, ModelFile, Overrides};
 
 /// The version of the folder's format. A later release must still open every earlier one.
 const FORMAT: u32 = 1;
@@ -57,7 +57,7 @@ impl DataRecord {
 
 impl Record {
     pub(super) fn new(model: &Model, settings: &Settings, folder: &Path) -> Result<Self> {
-        let describe = |file: &crate::model::DataFile| {
+        let describe = |file: &DataFile| {
             let sha256 = match checksum(&file.path) {
                 Err(error) if file.used => {
                     return Err(Diagnostic::input(format!("cannot read `{}`: {error}", file.path.display())));
@@ -128,15 +128,24 @@ impl Record {
         candidates.collect::<Vec<_>>().into_iter().rev().find(is_there).unwrap_or(self)
     }
 
+    /// Names a file that the model now reads and the run did not have, such as a projection put beside a grid.
+    pub(super) fn addition(&self, model: &Model) -> Option<String> {
+        let is_new = |file: &&DataFile| file.used && self.data.iter().all(|known| known.name != file.name);
+        let file = model.data_files.iter().find(is_new)?;
+        Some(format!("the data `{}` are new since the run: `{}`", file.name, file.path.display()))
+    }
+
     /// Why `other` cannot carry on this run, if it cannot.
     pub(super) fn difference(&self, other: &Self) -> Option<String> {
         let texts = |record: &Self| record.model.iter().map(|file| file.text.clone()).collect::<Vec<_>>();
         if texts(self) != texts(other) || self.overrides.set != other.overrides.set {
             return Some("the model or its `--set` values have changed".to_owned());
         }
-        let changed = self.data.iter().zip(&other.data).find(|(then, now)| then.used && then.sha256 != now.sha256);
-        if let Some((then, _)) = changed {
-            return Some(format!("the data `{}` have changed", then.name));
+        let lacks = |record: &Self, file: &DataRecord| {
+            file.used && !record.data.iter().any(|own| own.name == file.name && own.sha256 == file.sha256)
+        };
+        if let Some(file) = self.data.iter().chain(&other.data).find(|file| lacks(self, file) || lacks(other, file)) {
+            return Some(format!("the data `{}` have changed", file.name));
         }
         let [then, now] = [self, other].map(|record| serde_json::to_value(&record.settings).unwrap_or_default());
         let (name, value) = then.as_object()?.iter().find(|(name, value)| now[name] != **value)?;

@@ -171,6 +171,12 @@ fn a_changed_projection_beside_a_grid_is_noticed() {
     sandbox.succeed(&QUICK);
     sandbox.write("map.prj", projection.replace("6378137", "6378206"));
     assert_contains(&sandbox.refused(&["simulate", "runs/model"]), "`map projection` have changed");
+
+    fs::remove_file(sandbox.path("map.prj")).unwrap();
+    sandbox.succeed(&QUICK);
+    sandbox.write("map.prj", projection);
+    assert_contains(&sandbox.refused(&["simulate", "runs/model"]), "`map projection` are new since the run");
+    assert_contains(&sandbox.refused(&with(&QUICK, &["--resume"])), "`map projection` have changed");
 }
 
 #[test]
