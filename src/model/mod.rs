@@ -15,6 +15,7 @@ mod expression;
 #[cfg(test)]
 mod fuzz;
 mod geometry;
+mod grid;
 mod laws;
 mod observed;
 mod ordering;

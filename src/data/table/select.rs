@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::{Table, is_missing};
-use crate::data::request::date_parts;
+use crate::data::selection::date_parts;
 use crate::data::summary::{abridged, excerpt};
 use crate::data::{Choice, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result};

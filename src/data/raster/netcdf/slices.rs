@@ -40,7 +40,7 @@ impl Steps {
             (Self::Numbers(numbers), _) => choice.accepts_number(numbers[index]),
             (Self::Dates(dates), _) => dates[index].is_some_and(|date| choice.accepts_date(&date)),
             (Self::Labels(labels), Choice::Text(text)) if labels[index].trim().eq_ignore_ascii_case(text) => true,
-            (Self::Labels(labels), _) => crate::data::request::date_parts(&labels[index].replace('_', " "))
+            (Self::Labels(labels), _) => crate::data::selection::date_parts(&labels[index].replace('_', " "))
                 .is_some_and(|date| choice.accepts_date(&date)),
         }
     }

@@ -1,0 +1,87 @@
+//! The conditions of a `where`.
+
+use std::fmt;
+
+use super::request::nearly_equal;
+use crate::diagnostic::{Diagnostic, Span};
+
+/// One condition of a `where`.
+#[derive(Clone, Debug)]
+pub(crate) struct Selection {
+    pub name: String,
+    pub choice: Choice,
+    pub span: Option<Span>,
+}
+
+/// Ranges include both ends.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Choice {
+    Number(f64),
+    Text(String),
+    NumberRange(f64, f64),
+    TextRange(String, String),
+}
+
+impl Selection {
+    /// Points a fault at this condition.
+    pub(super) fn blame(&self, fault: Diagnostic) -> Diagnostic {
+        match &self.span {
+            Some(span) => fault.at(span),
+            None => fault,
+        }
+    }
+}
+
+impl Choice {
+    pub(super) fn is_all(&self) -> bool {
+        matches!(self, Self::Text(text) if text.eq_ignore_ascii_case("all"))
+    }
+
+    pub(super) fn accepts_number(&self, value: f64) -> bool {
+        let within = |low: f64, high: f64| {
+            (low..=high).contains(&value) || nearly_equal(value, low) || nearly_equal(value, high)
+        };
+        match self {
+            Self::Number(wanted) => nearly_equal(value, *wanted),
+            Self::NumberRange(low, high) => within(*low, *high),
+            Self::Text(text) => text.trim().parse().is_ok_and(|wanted| nearly_equal(value, wanted)),
+            Self::TextRange(low, high) => {
+                matches!((low.parse(), high.parse()), (Ok(low), Ok(high)) if within(low, high))
+            }
+        }
+    }
+
+    /// Whether a date, as year, month, day, hour and minute, lies in the period chosen.
+    /// A date that is known less closely than the period is compared as far as it goes.
+    pub(super) fn accepts_date(&self, date: &[i64]) -> bool {
+        let year = |year: f64| (year.fract() == 0.0).then(|| vec![year as i64]);
+        let (first, last) = match self {
+            Self::Number(only) => (year(*only), year(*only)),
+            Self::NumberRange(first, last) => (year(*first), year(*last)),
+            Self::Text(only) => (date_parts(only), date_parts(only)),
+            Self::TextRange(first, last) => (date_parts(first), date_parts(last)),
+        };
+        let order = |end: &[i64]| date.iter().take(end.len()).cmp(end.iter().take(date.len()));
+        first.zip(last).is_some_and(|(first, last)| order(&first).is_ge() && order(&last).is_le())
+    }
+}
+
+/// The numbers of a date that starts with its year, such as `2011`, `2011-07` or `2011-07-14T12:00`.
+pub(super) fn date_parts(text: &str) -> Option<Vec<i64>> {
+    let words: Vec<_> = text.trim().trim_end_matches('Z').split(['-', '/', 'T', ' ', ':']).take(5).collect();
+    let parts: Vec<i64> = words.iter().map(|word| word.parse().ok()).collect::<Option<_>>()?;
+    let valid = parts.iter().skip(1).zip([1..=12, 1..=31, 0..=24, 0..=59]).all(|(part, range)| range.contains(part));
+    (valid && (words[0].len() == 4 || parts.len() == 1)).then_some(parts)
+}
+
+impl fmt::Display for Selection {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} = ", self.name)?;
+        match &self.choice {
+            Choice::Number(number) => write!(formatter, "{number}"),
+            Choice::Text(text) => write!(formatter, "{text:?}"),
+            Choice::NumberRange(low, high) => write!(formatter, "{low} .. {high}"),
+            Choice::TextRange(low, high) => write!(formatter, "{low:?} .. {high:?}"),
+        }
+    }
+}
