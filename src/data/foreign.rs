@@ -2,25 +2,30 @@
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
+use super::Request;
 use crate::diagnostic::{Diagnostic, Result};
 
 thread_local! {
     static CONTAINING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Runs `read`, and turns a panic into the error that `file` is not a sound `kind`.
-pub(super) fn contained<T>(file: &str, kind: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
-    static QUIETEN: Once = Once::new();
-    QUIETEN.call_once(|| {
+impl Request {
+    /// Keeps a contained panic from being printed before its error. This replaces the panic hook of the whole
+    /// process, so it is for the command line to call, and not for the library.
+    #[allow(dead_code)]
+    pub fn quieten_contained_panics() {
         let usual = panic::take_hook();
         panic::set_hook(Box::new(move |about| {
             if !CONTAINING.get() {
                 usual(about);
             }
         }));
-    });
+    }
+}
+
+/// Runs `read`, and turns a panic into the error that `file` is not a sound `kind`.
+pub(super) fn contained<T>(file: &str, kind: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
     let outer = CONTAINING.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(read));
     CONTAINING.set(outer);

@@ -18,6 +18,10 @@ pub(crate) struct Request {
     pub id: Option<String>,
     /// Overrides the file's projection.
     pub crs: Option<Crs>,
+    /// The name of a text file's encoding, which is otherwise guessed.
+    pub encoding: Option<String>,
+    /// The order of day, month and year in a table's dates: one of `DATE_ORDERS`.
+    pub dates: Option<String>,
     /// Stands in for what is missing, after any logarithm.
     pub fill: Option<f64>,
     /// A number that the file uses for "no data" without saying so.
@@ -29,6 +33,8 @@ pub(crate) struct Request {
 }
 
 impl Request {
+    pub const DATE_ORDERS: [&str; 3] = ["dmy", "mdy", "ymd"];
+
     pub fn new(path: impl Into<PathBuf>) -> Self {
         Self { path: path.into(), ..Self::default() }
     }

@@ -35,9 +35,11 @@ impl DataKind {
 
     fn options(self) -> &'static [&'static str] {
         match self {
-            Self::Field => &["value", "x", "y", "id", "crs", "fill", "missing", "transform"],
-            Self::Points => &["value", "label", "x", "y", "id", "crs", "fill", "missing", "transform"],
-            Self::Shapes => &["label", "crs"],
+            Self::Field => &["value", "x", "y", "id", "crs", "fill", "missing", "transform", "encoding", "dates"],
+            Self::Points => {
+                &["value", "label", "x", "y", "id", "crs", "fill", "missing", "transform", "encoding", "dates"]
+            }
+            Self::Shapes => &["label", "crs", "encoding"],
         }
     }
 }
@@ -195,6 +197,7 @@ impl DataSet {
         let declared = file_path(file, "the name of a file", entry, scope)?;
         let text = |option| options.optional(option, |given, role| scope.text(given, role));
         let constant = |option| options.optional(option, |given, role| scope.constant(given, role));
+        let date_order = options.optional("dates", |given, role| scope.choice(given, role, &Request::DATE_ORDERS))?;
         let request = Request {
             value: text("value")?,
             label: text("label")?,
@@ -202,6 +205,8 @@ impl DataSet {
             y: text("y")?,
             id: text("id")?,
             crs: options.optional("crs", |given, role| crs(given, role, scope))?,
+            encoding: text("encoding")?,
+            dates: date_order.map(|order| Request::DATE_ORDERS[order].into()),
             fill: constant("fill")?,
             missing: constant("missing")?,
             log: options.optional("transform", |given, role| scope.choice(given, role, &["log"]))?.is_some(),
