@@ -8,7 +8,7 @@ mod sensitivity;
 use serde::{Deserialize, Serialize};
 
 use super::Fit;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Severity};
 use crate::domain::rounded;
 use crate::inference::{Density, Mode, Space};
 use crate::law::Likelihood;
@@ -45,7 +45,7 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
     let names = &model.dynamics.parameter_names;
     let target = fit.target.clone();
     let space = Space::new(&target);
-    let notable = |mode: &&Mode| mode.log_mass > fit.modes[0].log_mass - NOTABLE_DEFICIT;
+    let notable = |mode: &&Mode| mode.log_mass >= fit.modes[0].log_mass - NOTABLE_DEFICIT;
     let modes: Vec<Mode> = fit.modes.iter().filter(notable).cloned().collect();
     let mut flat = flatness::flat_parameters(&space, &modes[0]);
     if flat.together.is_empty() && fit.summary.converged && fit.summary.sampling.is_some() {
@@ -75,6 +75,25 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
     warnings.extend(residuals::examine(likelihood, &modes[0].point, seed));
     fit.summary.findings = findings;
     warnings.into_iter().for_each(|warning| fit.remark(warning));
+    assess_approximation(fit, likelihood);
+    // A doubt about the data is one about the fit. The command has shown these already.
+    let doubts = model.notes().into_iter().filter(|note| note.severity() == Severity::Warning);
+    fit.summary.warnings.extend(doubts.map(|doubt| doubt.sentence()));
+}
+
+fn assess_approximation(fit: &mut Fit, likelihood: &Likelihood) {
+    // The mean of several modes may be a point that has no likelihood.
+    let at_estimate = likelihood.approximation(&fit.summary.estimate());
+    match at_estimate.or_else(|_| likelihood.approximation(&fit.modes[0].point)) {
+        Ok(approximation) => {
+            approximation.iter().for_each(|approximation| fit.remark(approximation.diagnostic()));
+            fit.summary.approximation = approximation;
+        }
+        Err(rejection) => fit.remark(Diagnostic::warning(format!(
+            "the law is approximate, and its error could not be measured: {}",
+            rejection.diagnostic.message()
+        ))),
+    }
 }
 
 /// Names in backticks, as in a sentence.

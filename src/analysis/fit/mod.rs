@@ -70,10 +70,6 @@ impl Fit {
         let mut fit = Self::unexamined(model, likelihood, settings, resumed, observer)?;
         observer.stage("Checking the fit");
         findings::examine(&mut fit, model, likelihood, settings.seed);
-        fit.assess_approximation(likelihood);
-        // A doubt about the data is one about the fit. The command has shown these already.
-        let doubts = model.notes().into_iter().filter(|note| note.severity() == Severity::Warning);
-        fit.summary.warnings.extend(doubts.map(|doubt| doubt.sentence()));
         Ok(fit)
     }
 
@@ -164,28 +160,14 @@ impl Fit {
         remarks.extend(rejection_warnings(&tally));
         match draws.dic(&Space::new(&target)) {
             Ok(dic) => (summary.dic, summary.p_d, summary.dic_mcse) = (Some(dic.dic), Some(dic.p_d), dic.mcse),
-            Err(rejection) => remarks.push(Diagnostic::warning(format!(
-                "there is no DIC, since the posterior mean has no likelihood: {}",
-                rejection.diagnostic.message()
-            ))),
+            Err(rejection) => {
+                let cause = rejection.diagnostic.message();
+                let message = format!("there is no DIC, since the posterior mean has no likelihood: {cause}");
+                remarks.push(Diagnostic::warning(message).hint("look at the pair plots for separate modes or a bend"));
+            }
         }
         (self.draws, self.target) = (draws, target);
         remarks.into_iter().for_each(|remark| self.remark(remark));
-    }
-
-    fn assess_approximation(&mut self, likelihood: &Likelihood) {
-        // The mean of several modes may be a point that has no likelihood.
-        let at_estimate = likelihood.approximation(&self.summary.estimate());
-        match at_estimate.or_else(|_| likelihood.approximation(&self.modes[0].point)) {
-            Ok(approximation) => {
-                approximation.iter().for_each(|approximation| self.remark(approximation.diagnostic()));
-                self.summary.approximation = approximation;
-            }
-            Err(rejection) => self.remark(Diagnostic::warning(format!(
-                "the law is approximate, and its error could not be measured: {}",
-                rejection.diagnostic.message()
-            ))),
-        }
     }
 }
 
