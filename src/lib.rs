@@ -32,6 +32,7 @@ mod domain;
 mod inference;
 mod law;
 mod linalg;
+mod memory;
 mod model;
 mod process;
 mod report;

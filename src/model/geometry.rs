@@ -9,7 +9,8 @@ use super::program::{Entry, Program};
 use super::scope::{Scope, Space, bare_name};
 use crate::data;
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::domain::{Domain, GridSpec};
+use crate::domain::{Domain, Face, GridSpec, MOST_CELLS};
+use crate::memory;
 use crate::syntax::{Call, Declaration, Formula, Word};
 
 /// A checked `domain`, before any file is read.
@@ -80,6 +81,9 @@ impl Geometry {
     }
 
     pub fn build(&self, data: &[DataSet]) -> Result<Domain> {
+        if let Kind::Grid { spec, mask } = &self.kind {
+            require_room(spec, mask.is_some(), data.len()).map_err(|error| error.at(&self.span))?;
+        }
         let domain = match &self.kind {
             Kind::Grid { spec, mask: None } => Domain::grid(spec),
             Kind::Grid { spec, mask: Some(mask) } => Domain::grid(spec).and_then(|whole| {
@@ -99,6 +103,19 @@ impl Geometry {
         };
         domain.map_err(|error| error.at(&self.span))
     }
+}
+
+/// Refuses a grid whose cells, faces and data cannot fit in memory. One that is too large for any machine passes,
+/// to be refused for that.
+fn require_room(spec: &GridSpec, is_masked: bool, data_sets: usize) -> Result<()> {
+    let (cells, axes) = (spec.nx.saturating_mul(spec.ny), 1 + usize::from(spec.y.is_some()));
+    if cells > MOST_CELLS {
+        return Ok(());
+    }
+    // A masked grid is cut from the whole one, and a data set is held as it was read and as expressions see it.
+    let own = (3 * size_of::<f64>() + axes * size_of::<Face>()) * (1 + usize::from(is_masked));
+    let each = own + data_sets.min(4) * 2 * size_of::<f64>();
+    memory::require(cells as f64 * each as f64, &format!("a grid of {cells} cells, with its data,"))
 }
 
 fn grid(call: &Call, scope: &Scope, data: &[DataSet]) -> Result<Kind> {

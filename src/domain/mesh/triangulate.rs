@@ -8,8 +8,11 @@ use spade::{AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementPara
 use super::{Chart, cross, dot, mean};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Polygon};
+use crate::memory;
 
 const MOST_VERTICES: usize = 3_000_000;
+/// What a vertex takes while the mesh is built, with its triangles and faces.
+const VERTEX_BYTES: f64 = 700.0;
 const MOST_ROUNDS: usize = 200;
 /// The spacing of the first vertices as a share of `max_edge`. The slack spares most edges a split.
 const SPACING: f64 = 0.85;
@@ -128,7 +131,7 @@ fn check_size(border: &[[Point; 2]], chart: &Chart, max_edge: f64) -> Result<()>
     let length: f64 = sides.iter().map(|&[from, to]| dot(from, to, to).sqrt()).sum();
     let vertices = area.abs() / (0.75f64.sqrt() * step * step) + length / step + sides.len() as f64;
     if vertices <= MOST_VERTICES as f64 {
-        return Ok(());
+        return memory::require(vertices * VERTEX_BYTES, &format!("a mesh of about {vertices:.0} vertices"));
     }
     Err(Diagnostic::input(format!("the mesh would have about {vertices:.1e} vertices; the limit is {MOST_VERTICES}"))
         .hint(chart.length_hint()))
