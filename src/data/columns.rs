@@ -1,6 +1,7 @@
 //! Which columns of a table hold the coordinates, the node ids and the values.
 
 use super::plausibility::Extremes;
+use super::summary::excerpt;
 use super::table::{Selected, Table, loose, unit_of};
 use super::{Request, Summary};
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
@@ -94,12 +95,27 @@ impl Coordinates {
     pub fn read(&self, table: &Table, rows: &[usize]) -> Result<Vec<[f64; 2]>> {
         let mut points = vec![[0.0; 2]; rows.len()];
         for (axis, &column) in self.columns.iter().enumerate() {
-            points
-                .iter_mut()
-                .zip(table.complete_numbers(column, rows)?)
-                .for_each(|(point, number)| point[axis] = number);
+            let numbers = table.complete_numbers(column, rows)?;
+            let factor = self.factor(&table.header[column], &numbers);
+            points.iter_mut().zip(numbers).for_each(|(point, number)| point[axis] = factor * number);
         }
         Ok(points)
+    }
+
+    /// What the unit in a heading does to its numbers: `x (km)` in a projection in metres, or `Longitude (°W)`.
+    fn factor(&self, heading: &str, numbers: &[f64]) -> f64 {
+        let unit = loose(&unit_of(heading).unwrap_or_default());
+        let metres = match unit.trim_start_matches("degrees").trim_start_matches("deg") {
+            "w" | "west" | "s" | "south" if self.crs.is_lon_lat() && numbers.iter().all(|&number| number >= 0.0) => {
+                return -1.0;
+            }
+            "m" | "metres" | "meters" => 1.0,
+            "km" | "kilometres" | "kilometers" => 1000.0,
+            "ft" | "feet" => 0.3048,
+            _ => return 1.0,
+        };
+        // A projection in feet knows best which foot is meant.
+        self.crs.metres().map(|own| metres / own).filter(|factor| (factor - 1.0).abs() > 1e-4).unwrap_or(1.0)
     }
 }
 
@@ -134,11 +150,21 @@ fn value_column(table: &Table, request: &Request, taken: &[usize]) -> Result<usi
         [] | [_] => Err(Diagnostic::input(format!("`{file}` has no column of values"))
             .hint(format!("its columns are {}", quoted_list(table.headings().iter().take(30))))),
         [first, ..] => {
-            let names = quoted_list(free.iter().take(30).map(|&column| super::summary::excerpt(&table.header[column])));
+            let names = quoted_list(free.iter().take(30).map(|&column| excerpt(&table.header[column])));
             Err(Diagnostic::input(format!("`{file}` has several columns that could be the values: {names}"))
-                .hint(format!("choose one, as in value = \"{}\"", super::summary::excerpt(&table.header[first]))))
+                .hint(format!("choose one, as in value = \"{}\"", excerpt(&table.header[first]))))
         }
     }
+}
+
+/// A note if the column that answered to `name` says more after its unit, as `SO2 (tons) error` does.
+fn stand_in(table: &Table, column: usize, name: &str) -> Option<Diagnostic> {
+    let heading = &table.header[column];
+    let (_, rest) = heading.rsplit_once([')', ']'])?;
+    (!name.contains(['(', '[']) && rest.contains(char::is_alphanumeric)).then(|| {
+        Diagnostic::note(format!("`{}` has no column `{name}`, so `{}` is read", table.file, excerpt(heading)))
+            .hint("if that is right, give its whole heading")
+    })
 }
 
 /// The values of the selected rows as the file has them, and the start of their summary.
@@ -168,7 +194,12 @@ impl Values {
             table.file,
             super::summary::counted(table.row_count(), "row")
         ));
-        Ok(Self { column, raw: table.numbers(column, rows)?, summary })
+        table.check_cells(column, rows, true)?;
+        let (raw, doubt) = table.noted_numbers(column, rows)?;
+        summary
+            .notes
+            .extend(doubt.into_iter().chain(request.value.as_ref().and_then(|name| stand_in(table, column, name))));
+        Ok(Self { column, raw, summary })
     }
 
     /// The values at some positions among the selected rows, after `missing` and `transform`.

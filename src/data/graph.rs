@@ -12,6 +12,10 @@ use super::text::read_text;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, Domain, Edge, Graph, MOST_CELLS, Nodes};
 
+/// What a row of each table takes on its way into the graph, most of it in the indexes of ids and pairs.
+const NODE_BYTES: usize = 300;
+const EDGE_BYTES: usize = 150;
+
 /// The nodes known so far. Without a table of them, every id that is mentioned makes one.
 struct Roll {
     nodes: Nodes,
@@ -51,6 +55,9 @@ impl Roll {
         }
         let node = self.nodes.ids.len() as u32;
         self.index.insert(id.into(), node);
+        if !id.starts_with('0') {
+            self.index.entry(Graph::key(id).into_owned()).or_insert(node);
+        }
         self.nodes.ids.push(id.into());
         self.nodes.volumes.push(1.0);
         Ok(node)
@@ -61,6 +68,7 @@ impl Roll {
 fn amounts(table: &Table, name: &str, default: f64, valid: fn(f64) -> bool, rule: &str) -> Result<Vec<f64>> {
     let rows: Vec<_> = (0..table.row_count()).collect();
     let Some(column) = table.optional_column(name)? else { return Ok(vec![default; rows.len()]) };
+    table.check_cells(column, &rows, true)?;
     let mut numbers =
         if default == 0.0 { table.numbers(column, &rows)? } else { table.complete_numbers(column, &rows)? };
     numbers.iter_mut().filter(|number| number.is_nan()).for_each(|number| *number = default);
@@ -71,10 +79,11 @@ fn amounts(table: &Table, name: &str, default: f64, valid: fn(f64) -> bool, rule
 }
 
 fn read_nodes(path: &Path) -> Result<Nodes> {
-    let (table, request) = (Table::read(path, None)?, Request::new(path));
+    let (table, request) = (Table::read(path, NODE_BYTES)?, Request::new(path));
     let rows: Vec<_> = (0..table.row_count()).collect();
     let mut ids: Vec<_> = rows.iter().map(usize::to_string).collect();
     if let Some(column) = id_column(&table, &request)? {
+        table.check_cells(column, &rows, false)?;
         let mut seen = HashMap::new();
         for &row in &rows {
             let id = table.name(row, column);
@@ -105,8 +114,10 @@ fn read_nodes(path: &Path) -> Result<Nodes> {
 
 /// A pair listed both ways diffuses once, and carries both flows.
 fn read_edges(path: &Path, roll: &mut Roll) -> Result<Vec<Edge>> {
-    let table = Table::read(path, None)?;
+    let table = Table::read(path, EDGE_BYTES)?;
     let ends = [table.column("from")?, table.column("to")?];
+    let all: Vec<_> = (0..table.row_count()).collect();
+    ends.iter().try_for_each(|&column| table.check_cells(column, &all, false))?;
     let weights = amounts(&table, "weight", 1.0, |weight| weight >= 0.0, "it cannot be negative")?;
     let flows = amounts(&table, "flow", 0.0, |_| true, "")?;
     let (mut edges, mut rows) = (Vec::new(), HashMap::new());

@@ -1,6 +1,7 @@
 //! Files in and out. Whatever is read comes back lying on the model's domain.
 
 mod columns;
+mod date;
 mod field;
 mod foreign;
 mod graph;

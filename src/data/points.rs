@@ -6,16 +6,22 @@ use super::columns::{Coordinates, Values, id_column};
 use super::plausibility::{misses_domain, stray};
 use super::raster::Format;
 use super::summary::{counted, excerpt};
-use super::table::{Selected, Table};
+use super::table::{Dated, Selected, Table};
 use super::{Request, Selection, Summary, text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Domain, Graph};
+
+/// What one row takes on its way to being a point.
+const ROW_BYTES: usize = 112;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Points {
     /// Those inside the domain, in the file's order.
     pub points: Vec<Point>,
     pub summary: Summary,
+    /// Set if the points differ in a column of dates, times or years. Its `steps` follow `points`.
+    #[allow(dead_code)]
+    pub dated: Option<Dated>,
     table: Arc<Table>,
     label: Option<usize>,
 }
@@ -76,7 +82,7 @@ pub(crate) fn read_points(request: &Request, domain: &Domain) -> Result<Points> 
         return Err(Diagnostic::input(format!("`{}` is a raster, but `points` reads tables", request.file()))
             .hint("read it with `field`"));
     }
-    let selected = Table::selected(text::read_bytes(&request.path)?, request)?;
+    let selected = Table::selected_for(text::read_bytes(&request.path)?, request, ROW_BYTES)?;
     let (table, names) = (&selected.table, domain.coordinate_names());
     let label = request.label.as_ref().map(|name| table.column(name)).transpose()?;
     let coordinates =
@@ -87,6 +93,7 @@ pub(crate) fn read_points(request: &Request, domain: &Domain) -> Result<Points> 
     }
     let taken: Vec<_> = coordinates.iter().flat_map(|found| found.columns.clone()).chain(label).chain(id).collect();
     let mut values = Values::read(&selected, request, &taken)?;
+    label.map(|column| table.check_cells(column, &selected.rows, false)).transpose()?;
     let summary = &mut values.summary;
     let joined = domain.as_graph().zip(id).filter(|&(graph, column)| {
         // Stations often have an `id` of their own, which is no node's.
@@ -121,7 +128,11 @@ pub(crate) fn read_points(request: &Request, domain: &Domain) -> Result<Points> 
     let mut points: Vec<_> = inside().zip(prepared).map(point).collect();
     let mut summary = values.summary;
     summary.finish(points.iter_mut().map(|point| &mut point.value), "point", request);
-    Ok(Points { points, summary, table: Arc::new(selected.table), label })
+    let rows: Vec<_> = points.iter().map(|point| (point.row, point.position)).collect();
+    let mut taken: Vec<_> = taken.into_iter().filter(|&column| Some(column) != label).collect();
+    taken.extend((!request.places_only).then_some(values.column));
+    let dated = selected.dated(&rows, &taken);
+    Ok(Points { points, summary, dated, table: Arc::new(selected.table), label })
 }
 
 pub(super) fn no_id(table: &Table) -> Diagnostic {
@@ -147,7 +158,12 @@ fn locate(selected: &Selected, coordinates: &Coordinates, domain: &Domain, summa
     if let Some(first) = outside().next() {
         left_out(selected, outside().count(), first, "outside the domain", summary);
     }
-    let mut strays = outside().filter_map(|index| Some((index, stray(given[index], crs, domain)?)));
+    // A file may simply reach beyond the domain. A slip shows by lying far from the file's other rows as well.
+    let slip = |index: usize| places[index].is_none().then(|| stray(given[index], crs, domain)).flatten();
+    let others = Bounds::around((0..given.len()).filter(|&index| slip(index).is_none()).map(|index| given[index]));
+    let (middle, reach) = (others.middle(), others.size().map(|size| 0.75 * size));
+    let is_apart = |&index: &usize| (0..2).any(|axis| (given[index][axis] - middle[axis]).abs() > reach[axis]);
+    let mut strays = outside().filter(is_apart).filter_map(|index| Some((index, slip(index)?)));
     if let Some((index, cause)) = strays.next() {
         let message =
             format!("{}: the point is far outside the domain, and is left out", table.place(selected.rows[index]));
@@ -178,6 +194,7 @@ pub(super) fn join(
     summary: &mut Summary,
 ) -> Result<Places> {
     let table = &selected.table;
+    table.check_cells(column, &selected.rows, false)?;
     let place = |&row: &usize| graph.node(table.name(row, column)).map(|node| (domain.centres[node], node));
     let places: Places = selected.rows.iter().map(place).collect();
     summary.say(format!("joined to the nodes by `{}`", table.header[column]));

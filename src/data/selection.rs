@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::date::Date;
 use super::request::nearly_equal;
 use crate::diagnostic::{Diagnostic, Span};
 
@@ -51,27 +52,36 @@ impl Choice {
         }
     }
 
-    /// Whether a date, as year, month, day, hour and minute, lies in the period chosen.
-    /// A date that is known less closely than the period is compared as far as it goes.
+    /// The first and the last of the dates chosen, if the choice can be read as dates.
+    pub(super) fn period(&self) -> Option<[Date; 2]> {
+        let year = |year: f64| (year.fract() == 0.0).then(|| Date { parts: vec![year as i64], zone: None });
+        Some(match self {
+            Self::Number(only) => [year(*only)?, year(*only)?],
+            Self::NumberRange(first, last) => [year(*first)?, year(*last)?],
+            Self::Text(only) => [Date::from_its_year(only)?, Date::from_its_year(only)?],
+            Self::TextRange(first, last) => [Date::from_its_year(first)?, Date::from_its_year(last)?],
+        })
+    }
+
+    /// Whether a date in universal time, as year, month, day and so on, lies in the period chosen.
     pub(super) fn accepts_date(&self, date: &[i64]) -> bool {
-        let year = |year: f64| (year.fract() == 0.0).then(|| vec![year as i64]);
-        let (first, last) = match self {
-            Self::Number(only) => (year(*only), year(*only)),
-            Self::NumberRange(first, last) => (year(*first), year(*last)),
-            Self::Text(only) => (date_parts(only), date_parts(only)),
-            Self::TextRange(first, last) => (date_parts(first), date_parts(last)),
+        self.accepts_moment(&Date { parts: date.to_vec(), zone: None })
+    }
+
+    /// A date is taken by its own clock, unless the choice states a zone. One that is known less closely
+    /// than the period is compared as far as it goes.
+    pub(super) fn accepts_moment(&self, date: &Date) -> bool {
+        let order = |end: &Date| {
+            let end = end.in_zone(date.zone.unwrap_or(0));
+            date.parts.iter().take(end.len()).cmp(end.iter().take(date.parts.len()))
         };
-        let order = |end: &[i64]| date.iter().take(end.len()).cmp(end.iter().take(date.len()));
-        first.zip(last).is_some_and(|(first, last)| order(&first).is_ge() && order(&last).is_le())
+        self.period().is_some_and(|[first, last]| order(&first).is_ge() && order(&last).is_le())
     }
 }
 
 /// The numbers of a date that starts with its year, such as `2011`, `2011-07` or `2011-07-14T12:00`.
 pub(super) fn date_parts(text: &str) -> Option<Vec<i64>> {
-    let words: Vec<_> = text.trim().trim_end_matches('Z').split(['-', '/', 'T', ' ', ':']).take(5).collect();
-    let parts: Vec<i64> = words.iter().map(|word| word.parse().ok()).collect::<Option<_>>()?;
-    let valid = parts.iter().skip(1).zip([1..=12, 1..=31, 0..=24, 0..=59]).all(|(part, range)| range.contains(part));
-    (valid && (words[0].len() == 4 || parts.len() == 1)).then_some(parts)
+    Date::from_its_year(text).map(|date| date.in_zone(0))
 }
 
 impl fmt::Display for Selection {

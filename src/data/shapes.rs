@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::plausibility::misses_domain;
 use super::summary::counted;
-use super::table::{Table, loose};
+use super::table::{Mark, Table, loose};
 use super::{Request, Summary, foreign, text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Crs, Domain, Polygon};
@@ -158,11 +158,11 @@ fn properties(features: &[Value], file: &str) -> Result<Table> {
     for (row, feature) in features.iter().enumerate() {
         let cell = |name: &String| match feature["properties"].get(name).or(feature.get("id").filter(|_| name == "id"))
         {
-            None | Some(Value::Null) => String::new(),
-            Some(Value::String(text)) => text.trim().into(),
-            Some(other) => other.to_string(),
+            None | Some(Value::Null) => Default::default(),
+            Some(Value::String(text)) => (text.trim().into(), Mark::default()),
+            Some(other) => (other.to_string(), Mark::typed(other.is_number())),
         };
-        table.push(row + 1, header.iter().map(cell).collect::<Vec<_>>().iter().map(String::as_str))?;
+        table.push_typed(row + 1, &header.iter().map(cell).collect::<Vec<_>>())?;
     }
     Ok(table)
 }

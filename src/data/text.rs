@@ -4,10 +4,11 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
 use crate::diagnostic::{Diagnostic, Result, closest};
+use crate::memory;
 
 /// The most bytes in a file that is read whole, after any unpacking.
 pub(super) const MOST_BYTES: u64 = 1 << 30;
@@ -53,9 +54,11 @@ pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
         .hint("keep only the rows that are needed, or save a raster as NetCDF or GeoTIFF, which are read in parts")
     };
     let mut file = open(path)?;
-    if file.metadata().is_ok_and(|about| about.len() > MOST_BYTES) {
+    let size = file.metadata().map_or(0, |about| about.len());
+    if size > MOST_BYTES {
         return Err(too_large());
     }
+    memory::require(size as f64, &format!("reading `{}`", path.display()))?;
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
     if !bytes.starts_with(GZIP) {
@@ -67,47 +70,98 @@ pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     if size > MOST_BYTES {
         return Err(too_large());
     }
+    memory::require(size as f64, &format!("unpacking `{}`", path.display()))?;
     let mut unpacked = Vec::with_capacity(size as usize);
     MultiGzDecoder::new(&bytes[..]).read_to_end(&mut unpacked).map_err(damaged)?;
     Ok(unpacked)
 }
 
 pub(super) fn decode(bytes: Vec<u8>, file: &str) -> Result<String> {
-    let mut text = match wide_encoding(&bytes) {
-        Some(encoding) => encoding.decode_without_bom_handling(&bytes).0.into_owned(),
-        None => String::from_utf8(bytes).unwrap_or_else(|error| decode_legacy(error.as_bytes())),
-    };
-    text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
-    if text.contains('\0') {
-        return Err(Diagnostic::input(format!("`{file}` is not a text file, or is in an encoding that is not read"))
-            .hint("text may be in UTF-8, UTF-16 or windows-1252"));
-    }
-    if !text.is_ascii() && text.contains('\u{feff}') {
-        text = text.replace('\u{feff}', "");
-    }
-    if text.contains('\r') {
-        text = text.replace("\r\n", "\n").replace('\r', "\n");
-    }
-    Ok(text)
+    Text::decode(bytes, file, None).map(|decoded| decoded.text)
 }
 
-/// Line by line, since files get joined from parts in both encodings.
-fn decode_legacy(bytes: &[u8]) -> String {
-    let lines = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).split_inclusive(|&byte| byte == b'\n');
-    lines
-        .map(|line| str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into))
-        .collect()
+/// A text, and a note if its encoding had to be guessed.
+pub(super) struct Text {
+    pub text: String,
+    pub guess: Option<Diagnostic>,
 }
 
-/// UTF-16 shows by its byte-order mark, or else by the zero in every other byte.
+impl Text {
+    /// A byte-order mark outranks the `declared` encoding.
+    pub fn decode(bytes: Vec<u8>, file: &str, declared: Option<&str>) -> Result<Self> {
+        let declared = declared.map(encoding_named).transpose()?;
+        let known = Encoding::for_bom(&bytes).map(|(marked, _)| marked).or(declared).or_else(|| wide_encoding(&bytes));
+        let require = |bytes: usize| memory::require(bytes as f64, &format!("decoding `{file}`"));
+        let mut guess = None;
+        let mut text = match known.filter(|&known| known != UTF_8 || declared == Some(UTF_8)) {
+            Some(encoding) => {
+                require(3 * bytes.len())?;
+                let (text, is_faulty) = encoding.decode_without_bom_handling(&bytes);
+                if is_faulty && declared.is_some() {
+                    let line = 1 + text.chars().take_while(|&c| c != '\u{fffd}').filter(|&c| c == '\n').count();
+                    let message = format!("`{file}`, line {line}: the text is not in {}", encoding.name());
+                    return Err(Diagnostic::input(message).hint("name its true encoding, or save it as UTF-8"));
+                }
+                text.into_owned()
+            }
+            None => String::from_utf8(bytes).or_else(|error| {
+                require(2 * error.as_bytes().len())?;
+                let sound = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+                let line = 1 + sound.iter().filter(|&&byte| byte == b'\n').count();
+                guess = Some(guessed(file, &format!("line {line}")));
+                Ok::<_, Diagnostic>(decode_mixed(error.as_bytes()))
+            })?,
+        };
+        text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
+        if text.contains('\0') {
+            return Err(Diagnostic::input(format!(
+                "`{file}` is not a text file, or is in an encoding that is not read"
+            ))
+            .hint("save it as UTF-8"));
+        }
+        for (odd, plain) in [("\u{feff}", ""), ("\r\n", "\n"), ("\r", "\n")] {
+            if text.contains(odd) {
+                require(text.len())?;
+                text = text.replace(odd, plain);
+            }
+        }
+        Ok(Self { text, guess })
+    }
+}
+
+/// The note that `decode_mixed` was used, first at `place`.
+pub(super) fn guessed(file: &str, place: &str) -> Diagnostic {
+    Diagnostic::note(format!("`{file}` has text that is not UTF-8, first in {place}, which is read as windows-1252"))
+        .hint("if names look wrong, save it as UTF-8; a `data` line also takes an encoding, as in encoding = \"gbk\"")
+}
+
+/// By its name on the web, or by the number of its Windows code page.
+pub(super) fn encoding_named(name: &str) -> Result<&'static Encoding> {
+    let page = || name.trim().trim_start_matches(|letter: char| !letter.is_ascii_digit()).parse().ok();
+    Encoding::for_label_no_replacement(name.replace('_', "-").replace("latin-", "latin").as_bytes())
+        .or_else(|| codepage::to_encoding_no_replacement(page()?))
+        .ok_or_else(|| {
+            Diagnostic::input(format!("the encoding \"{}\" is not known", super::summary::excerpt(name.trim())))
+                .hint("write a name such as \"utf-8\", \"windows-1251\", \"iso-8859-2\", \"gbk\" or \"shift_jis\"")
+        })
+}
+
+/// UTF-8 as far as it goes, and windows-1252 between, since files get joined and edited in both.
+pub(super) fn decode_mixed(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
+}
+
+/// Without a byte-order mark, UTF-16 shows by the zero in every other byte.
 fn wide_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let start = &bytes[..bytes.len().min(512)];
     let zeros = |offset| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
-    match start {
-        [0xff, 0xfe, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] => Some(UTF_16BE),
-        _ if zeros(1) > start.len() / 3 => Some(UTF_16LE),
-        _ if zeros(0) > start.len() / 3 => Some(UTF_16BE),
-        _ => None,
-    }
+    [(1, UTF_16LE), (0, UTF_16BE)]
+        .into_iter()
+        .find(|&(offset, _)| zeros(offset) > start.len() / 3)
+        .map(|(_, wide)| wide)
 }

@@ -1,5 +1,6 @@
 //! Regions, river networks and patches: cells joined by listed edges.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::{Bounds, Crs, Domain, Face, Layout, RimFace};
@@ -47,25 +48,30 @@ fn distance(from: [f64; 2], to: [f64; 2], on_sphere: bool) -> f64 {
 }
 
 impl Graph {
-    /// The form in which ids are compared: spreadsheets drop leading zeros, and some programs write 7 as 7.0.
-    pub fn key(id: &str) -> &str {
-        let whole = id.strip_suffix(".0").unwrap_or(id);
-        if whole.is_empty() || !whole.bytes().all(|byte| byte.is_ascii_digit()) {
-            return id;
+    /// The form in which ids are compared. Spreadsheets drop leading zeros, pandas writes 7 as 7.0,
+    /// and R writes 100000 as 1e+05.
+    pub fn key(id: &str) -> Cow<'_, str> {
+        let whole = id.split_once('.').filter(|(_, rest)| rest.bytes().all(|byte| byte == b'0'));
+        let whole = whole.map_or(id, |(whole, _)| whole);
+        if !whole.is_empty() && whole.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Some(whole.trim_start_matches('0')).filter(|digits| !digits.is_empty()).unwrap_or("0").into();
         }
-        let digits = whole.trim_start_matches('0');
-        if digits.is_empty() { "0" } else { digits }
+        // Without its sign, an exponent is more likely part of a code such as 2E5.
+        let number = id.parse::<f64>().ok().filter(|_| id.contains("e+") || id.contains("E+"));
+        number.filter(|number| number.fract() == 0.0).map_or(id.into(), |number| number.to_string().into())
     }
 
-    /// Every id by its own spelling, and by its key where that is no other node's spelling.
+    /// Every id by its own spelling, and by its key where that is no other node's spelling or key.
     pub fn index(ids: &[String]) -> HashMap<String, u32> {
-        let keys =
-            ids.iter().zip(0..).filter(|(id, _)| Self::key(id) != *id).map(|(id, node)| (Self::key(id).into(), node));
-        keys.chain(ids.iter().cloned().zip(0..)).collect()
+        let mut keys = HashMap::new();
+        for (id, node) in ids.iter().zip(0..).filter(|(id, _)| Self::key(id) != **id) {
+            keys.entry(Self::key(id).into_owned()).and_modify(|only| *only = None).or_insert(Some(node));
+        }
+        keys.into_iter().filter_map(|(key, node)| Some((key, node?))).chain(ids.iter().cloned().zip(0..)).collect()
     }
 
     pub fn look_up(index: &HashMap<String, u32>, id: &str) -> Option<u32> {
-        index.get(id).or_else(|| index.get(Self::key(id))).copied()
+        index.get(id).or_else(|| index.get(Self::key(id).as_ref())).copied()
     }
 
     pub fn node(&self, id: &str) -> Option<usize> {

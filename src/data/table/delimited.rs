@@ -7,8 +7,9 @@ use csv::{ReaderBuilder, StringRecord};
 use super::Table;
 use super::layout::{Builder, OPENING_ROWS, Row};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::memory;
 
-pub(super) fn read(text: &str, file: &str) -> Result<Table> {
+pub(super) fn read(text: &str, file: &str, row_bytes: usize) -> Result<Table> {
     if text.trim_start().starts_with(['<', '{']) || text.starts_with("version https://git-lfs") {
         return Err(Diagnostic::input(format!(
             "`{file}` is not a table: it starts like a web page, JSON or a Git LFS pointer"
@@ -16,31 +17,47 @@ pub(super) fn read(text: &str, file: &str) -> Result<Table> {
         .hint("if it was downloaded, fetch the file itself; GeoJSON is read with `shapes`"));
     }
     let tidied;
+    let room_to_tidy = || memory::require(text.len() as f64, &format!("reading `{file}`"));
     let (text, separator) = match find_separator(text, file) {
         // The `csv` crate takes a quote for one only at the very start of a cell.
         Some(separator) if has_spaced_quotes(text, separator, file) => {
+            room_to_tidy()?;
             let mark = char::from(separator);
             tidied = text.replace(&format!("{mark} \""), &format!("{mark}\""));
             (tidied.as_str(), separator)
         }
         Some(separator) => (text, separator),
-        None => {
-            tidied = text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ") + "\n").collect();
-            if agreement(&tidied, b' ', file) > 1 { (tidied.as_str(), b' ') } else { (text, b',') }
+        None if agreement(&single_spaced(opening(text)), b' ', file) > 1 => {
+            room_to_tidy()?;
+            tidied = single_spaced(text);
+            (tidied.as_str(), b' ')
         }
+        None => (text, b','),
     };
     let mut records = Records::new(text, separator, file);
-    let mut builder = Builder::new(file, &records.opening()?)?;
+    let mut builder = Builder::new(file, &records.opening()?, Some(separator))?;
     let position = records.reader.position();
-    match text.get(position.byte() as usize..).filter(|rest| !rest.contains('"')) {
-        Some(rest) => take_unquoted(rest, position.line() as usize, separator, &mut builder)?,
-        None => {
-            while let Some(line) = records.advance()? {
-                builder.take(line, records.cells())?;
-            }
+    let rest = text.get(position.byte() as usize..).unwrap_or_default();
+    builder.table.reserve(rest.lines().filter(|line| !line.is_empty()).count(), rest.len(), row_bytes)?;
+    if rest.contains('"') {
+        while let Some(line) = records.advance()? {
+            builder.take(line, records.cells())?;
         }
+    } else {
+        take_unquoted(rest, position.line() as usize, separator, &mut builder)?;
     }
-    Ok(Table { semicolons: separator == b';', ..builder.finish()? })
+    builder.finish()
+}
+
+/// Enough of a text to judge its layout by.
+fn opening(text: &str) -> &str {
+    &text[..text.floor_char_boundary(1 << 18)]
+}
+
+fn single_spaced(text: &str) -> String {
+    let mut tidied = String::with_capacity(text.len() + 1);
+    tidied.extend(text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ") + "\n"));
+    tidied
 }
 
 /// Large tables seldom have quotes, and without them the cells can be taken straight from the text.
@@ -63,7 +80,7 @@ fn take_unquoted(text: &str, first_line: usize, separator: u8, builder: &mut Bui
 
 /// The separator that cuts the most rows into equally many cells. Commas lose a tie, being common inside cells.
 fn find_separator(text: &str, file: &str) -> Option<u8> {
-    let start = &text[..text.floor_char_boundary(1 << 18)];
+    let start = opening(text);
     let present = b",|;\t".iter().filter(|separator| start.as_bytes().contains(separator));
     let scores = present.map(|&separator| (agreement(start, separator, file), separator));
     scores.filter(|&(rows, _)| rows > 0).max_by_key(|&(rows, _)| rows).map(|(_, separator)| separator)
@@ -137,8 +154,13 @@ impl<'a> Records<'a> {
     fn opening(&mut self) -> Result<Vec<Row>> {
         let mut rows = Vec::new();
         while rows.len() < OPENING_ROWS {
+            let start = self.reader.position().byte() as usize;
             let Some(line) = self.advance()? else { break };
-            let row = Row { line, cells: self.cells().map(String::from).collect() };
+            let raw = self.text.get(start..self.reader.position().byte() as usize).unwrap_or_default();
+            let raw = raw.trim_matches('\n');
+            let quoted = [raw.starts_with('"'), raw.ends_with('"')];
+            let has_bare_number = raw.split(char::from(self.separator)).any(super::numbers::looks_numeric);
+            let row = Row { line, cells: self.cells().map(String::from).collect(), quoted, has_bare_number };
             rows.extend((row.filled() > 0).then_some(row));
         }
         Ok(rows)

@@ -1,5 +1,7 @@
 //! Finds the table among the rows of a file: below any title, above any footnote, without blank rows.
 
+use std::collections::HashSet;
+
 use super::{Table, loose, numbers};
 use crate::data::columns::{LATITUDE, LONGITUDE, X, Y, is_key_name};
 use crate::data::summary::{counted, excerpt};
@@ -11,9 +13,14 @@ pub(super) const OPENING_ROWS: usize = 200;
 /// How many columns without a heading, such as notes in the margin, may follow the table.
 const SPARE_COLUMNS: usize = 32;
 
+#[derive(Default)]
 pub(super) struct Row {
     pub line: usize,
     pub cells: Vec<String>,
+    /// Whether the first cell and the last were in quotes.
+    pub quoted: [bool; 2],
+    /// Some number was not in quotes.
+    pub has_bare_number: bool,
 }
 
 impl Row {
@@ -36,7 +43,8 @@ impl Row {
 
 /// Takes the rows below the header one by one.
 pub(super) struct Builder {
-    table: Table,
+    pub table: Table,
+    pub header_line: usize,
     /// The columns up to the last that has a heading.
     needed: usize,
     /// Rows of one piece of text. They are footnotes if no other row follows.
@@ -50,7 +58,6 @@ fn header_position(opening: &[Row]) -> Option<usize> {
     let usual = counts.get(counts.len() / 2).copied().or_else(|| opening.last().map(Row::filled))?;
     let is_wide = |row: &Row| row.filled() + 1 >= usual && row.filled() >= usual.min(2);
     // Among numbers, a lone `Y` or `ID` is more likely a yes or Idaho than a heading.
-
     let has_key = |row: &Row| {
         let has_pair =
             || [[LONGITUDE, LATITUDE], [X, Y]].iter().any(|pair| pair.iter().all(|names| row.has_any(names)));
@@ -71,9 +78,39 @@ fn is_units_row(header: &Row, row: &Row, next: &Row) -> bool {
     has_places && !row.has_number() && !row.is_comment() && row.cells.iter().zip(&next.cells).any(is_unit)
 }
 
+/// Whether each row starts with a name that has no heading, as R's `write.table` writes it.
+/// A separator at the end of each row makes just as many cells, and is told apart by R's quotes and numbers.
+fn has_row_names(table: &mut Table, header: &Row, body: &[Row]) -> Result<bool> {
+    let width = header.cells.len();
+    let names: HashSet<_> = body.iter().map(|row| &row.cells[0]).collect();
+    if body.is_empty() || names.len() < body.len() || body.iter().any(|row| row.cells.len() != width + 1) {
+        return Ok(false);
+    }
+    let numbers: Option<Vec<usize>> = body.iter().map(|row| row.cells[0].parse().ok()).collect();
+    let are_counted =
+        body.len() > 1 && numbers.as_ref().is_some_and(|numbers| numbers.iter().copied().eq(1..=body.len()));
+    let are_quoted = header.quoted[0] && body.iter().all(|row| row.quoted[0]);
+    if body.iter().any(|row| !row.cells[width].is_empty() || row.quoted[1]) {
+        return Ok(are_quoted || are_counted);
+    }
+    if are_quoted || numbers.is_none() {
+        // Only R quotes a number at the start of a row, and not the others.
+        return Ok(are_quoted && numbers.is_some() && body.iter().all(|row| row.has_bare_number));
+    }
+    let doubt = format!("the rows of `{}` have one cell more than its header, and their last is empty", table.file);
+    let hint = "if they start with R's row names, write the file with row.names = FALSE";
+    let starts_with_place = [LONGITUDE, LATITUDE, X, Y].concat().contains(&loose(&header.cells[0]).as_str());
+    let is_rising = body.len() > 1 && numbers.is_some_and(|numbers| numbers.is_sorted());
+    if is_rising && starts_with_place && (are_counted || table.separator == Some(b'\t')) && width > 2 {
+        return Err(Diagnostic::input(doubt).hint(hint).hint("if not, remove the separator at the end of each row"));
+    }
+    table.notes.extend(is_rising.then(|| Diagnostic::note(format!("{doubt}; it is left out")).hint(hint)));
+    Ok(false)
+}
+
 impl Builder {
     /// Finds the header among the first rows, and takes those that follow it.
-    pub fn new(file: &str, opening: &[Row]) -> Result<Self> {
+    pub fn new(file: &str, opening: &[Row], separator: Option<u8>) -> Result<Self> {
         let position = header_position(opening).ok_or_else(|| Diagnostic::input(format!("`{file}` holds no table")))?;
         let (header, mut body) = (&opening[position], &opening[position + 1..]);
         if header.cells.iter().all(|cell| cell.is_empty() || numbers::looks_numeric(cell)) {
@@ -85,15 +122,14 @@ impl Builder {
         if header.is_comment() {
             names[0] = names[0].trim_start_matches(['#', ' ']).into();
         }
-        // R's `write.table` gives its row numbers no heading at all.
-        let is_numbered =
-            |(row, number): (&Row, usize)| row.filled() > names.len() && row.cells[0].parse() == Ok(number);
-        if body.len() > 1 && body.iter().zip(1..).all(is_numbered) {
+        let mut table = Table { separator, ..Table::new(file, Vec::new()) };
+        if has_row_names(&mut table, header, body)? {
             names.insert(0, String::new());
         }
         let needed = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         names.truncate(needed + SPARE_COLUMNS);
-        let mut builder = Self { table: Table::new(file, names), needed, lone: Vec::new() };
+        let mut builder =
+            Self { table: Table { header: names, ..table }, header_line: header.line, needed, lone: Vec::new() };
         if let [first, second, ..] = body
             && is_units_row(header, first, second)
         {
@@ -118,7 +154,7 @@ impl Builder {
             return Ok(());
         }
         if is_lone && self.lone.len() < OPENING_ROWS {
-            self.lone.push(Row { line, cells: cells.map(String::from).collect() });
+            self.lone.push(Row { line, cells: cells.map(String::from).collect(), ..Row::default() });
             return Ok(());
         }
         for row in std::mem::take(&mut self.lone) {
@@ -132,7 +168,8 @@ impl Builder {
         let hint = if count < self.needed {
             "give every row a cell for each column; an empty cell or NA is a missing value"
         } else if count > width && cells.clone().skip(width).any(|cell| !cell.is_empty()) {
-            "put quotes around a name or a number that holds the separator, and give every column a heading"
+            "put quotes around a name or a number that holds the separator, and give every column a heading; \
+             from R, write the file with row.names = FALSE"
         } else {
             return self.table.push(line, cells);
         };

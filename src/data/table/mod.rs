@@ -1,5 +1,6 @@
 //! Tables, from delimited text or a workbook.
 
+mod dates;
 mod delimited;
 mod layout;
 mod numbers;
@@ -8,9 +9,13 @@ mod workbook;
 
 use std::path::Path;
 
+use super::Request;
+use super::date::Order;
 use super::summary::excerpt;
-use super::text;
+use super::text::{self, Text};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::memory;
+pub(crate) use dates::Dated;
 pub(super) use numbers::is_missing;
 pub(super) use select::Selected;
 
@@ -28,42 +33,119 @@ pub(super) struct Table {
     ends: Vec<u32>,
     /// Where each row is in the file, from 1.
     lines: Vec<u32>,
-    /// Semicolons part the cells, as they do where the comma is the decimal mark.
-    semicolons: bool,
+    /// Only in a table of text.
+    separator: Option<u8>,
+    /// One for each cell, if the file has cells of several types.
+    marks: Vec<Mark>,
+    date_order: Option<Order>,
+}
+
+/// What a typed file knows of a cell, beyond its text.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Mark {
+    /// It is stored as a number, so its text has a decimal point whatever the other cells have.
+    pub is_number: bool,
+    flaw: Option<Flaw>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Flaw {
+    /// A formula whose result was not saved.
+    Uncalculated,
+    /// Part of a cell that is merged over several rows. Each of them has its text.
+    MergedDown,
+    /// Covered by a merged cell from another column.
+    MergedAcross,
+}
+
+impl Mark {
+    pub fn typed(is_number: bool) -> Self {
+        Self { is_number, flaw: None }
+    }
 }
 
 impl Table {
-    /// `sheet` chooses among those of a workbook.
-    pub fn read(path: &Path, sheet: Option<&str>) -> Result<Self> {
-        Self::from_bytes(text::read_bytes(path)?, &path.display().to_string(), sheet)
+    /// A whole table, for a reader that will hold `row_bytes` more for each row.
+    pub fn read(path: &Path, row_bytes: usize) -> Result<Self> {
+        Self::from_bytes(text::read_bytes(path)?, &Request::new(path), None, row_bytes)
     }
 
-    pub fn from_bytes(bytes: Vec<u8>, file: &str, sheet: Option<&str>) -> Result<Self> {
-        if workbook::is_workbook(&bytes) {
-            return workbook::read(bytes, file, sheet);
-        }
-        if sheet.is_some() {
-            return Err(Diagnostic::input(format!("`{file}` is not a workbook, so it has no sheets")));
-        }
-        delimited::read(&text::decode(bytes, file)?, file)
+    /// `sheet` chooses among those of a workbook.
+    fn from_bytes(bytes: Vec<u8>, request: &Request, sheet: Option<&str>, row_bytes: usize) -> Result<Self> {
+        let file = &request.file();
+        let table = if workbook::is_workbook(&bytes) {
+            workbook::read(bytes, file, sheet)?
+        } else {
+            let Text { text, guess } = Text::decode(bytes, file, request.encoding.as_deref())?;
+            let mut table = delimited::read(&text, file, row_bytes)?;
+            table.notes.extend(guess);
+            table
+        };
+        let date_order = Order::ALL.into_iter().find(|order| request.dates.as_deref() == Some(order.name()));
+        Ok(Self { date_order, ..table })
     }
 
     pub fn new(file: &str, header: Vec<String>) -> Self {
         Self { file: file.into(), header, ..Self::default() }
     }
 
+    /// Makes room for the rows of a text of `length` bytes, or refuses them.
+    fn reserve(&mut self, rows: usize, length: usize, row_bytes: usize) -> Result<()> {
+        let cells = rows.saturating_mul(self.header.len());
+        let own = length.saturating_sub(cells) as f64 + 4.0 * (cells as f64 + rows as f64);
+        // The text is let go before the rows are used.
+        let later = (rows * row_bytes).saturating_sub(length) as f64;
+        let (all, columns) = (self.row_count() + rows, self.header.len());
+        memory::require(own + later, &format!("the table `{}`, of {all} rows and {columns} columns,", self.file))?;
+        if cells > MOST_CELLS {
+            return Err(self.too_large());
+        }
+        self.text.reserve_exact((length + 1).saturating_sub(cells));
+        self.ends.reserve_exact(cells);
+        self.lines.reserve_exact(rows);
+        Ok(())
+    }
+
+    fn too_large(&self) -> Diagnostic {
+        Diagnostic::input(format!("`{}` is above the limit of {MOST_CELLS} cells in a table", self.file))
+    }
+
     /// Adds a row, cut or padded to the header's width.
-    pub fn push<'a>(&mut self, line: usize, mut cells: impl Iterator<Item = &'a str>) -> Result<()> {
+    fn push<'a>(&mut self, line: usize, mut cells: impl Iterator<Item = &'a str>) -> Result<()> {
         for _ in 0..self.header.len() {
             self.text.push_str(cells.next().unwrap_or_default());
             self.ends.push(self.text.len() as u32);
         }
         self.lines.push(line as u32);
-        if self.ends.len() > MOST_CELLS || self.text.len() > u32::MAX as usize {
-            return Err(Diagnostic::input(format!(
-                "`{}` is above the limit of {MOST_CELLS} cells in a table",
-                self.file
-            )));
+        if self.ends.len() > MOST_CELLS || self.text.len() > u32::MAX as usize { Err(self.too_large()) } else { Ok(()) }
+    }
+
+    /// Adds a row of a typed file, with a cell for each column.
+    pub fn push_typed(&mut self, line: usize, cells: &[(String, Mark)]) -> Result<()> {
+        self.marks.extend(cells.iter().map(|&(_, mark)| mark));
+        self.push(line, cells.iter().map(|(text, _)| text.as_str()))
+    }
+
+    fn mark(&self, row: usize, column: usize) -> Mark {
+        self.marks.get(row * self.header.len() + column).copied().unwrap_or_default()
+    }
+
+    /// Refuses cells whose contents are not known. With `amounts`, also those that several rows share.
+    pub fn check_cells(&self, column: usize, rows: &[usize], amounts: bool) -> Result<()> {
+        for &row in if self.marks.is_empty() { &[] } else { rows } {
+            let unmerge = "unmerge the cells, and give each its own value";
+            let (cause, hint) = match self.mark(row, column).flaw {
+                Some(Flaw::Uncalculated) => (
+                    "the cell holds a formula whose result was not saved",
+                    "open the workbook in a spreadsheet program, recalculate it and save it",
+                ),
+                Some(Flaw::MergedAcross) => ("the cell is merged with one in another column", unmerge),
+                Some(Flaw::MergedDown) if amounts => {
+                    ("the value is merged over several rows, and may be their total or that of each", unmerge)
+                }
+                _ => continue,
+            };
+            return Err(self.fault(row, column, cause).hint(hint));
         }
         Ok(())
     }
@@ -107,10 +189,12 @@ impl Table {
             (0..self.header.len()).filter(|&column| same(&self.header[column])).collect()
         };
         let (lower, wanted) = (name.to_lowercase(), loose(name));
-        let tries: [&dyn Fn(&str) -> bool; 3] =
-            [&|heading| heading == name, &|heading| heading.to_lowercase() == lower, &|heading| {
-                !wanted.is_empty() && !name.contains(['(', '[']) && loose(heading) == wanted
-            }];
+        let tries: [&dyn Fn(&str) -> bool; 3] = [
+            &|heading| heading == name,
+            // `No` must not win over `NO (ppb)`.
+            &|heading| heading.to_lowercase() == lower || without_unit(heading) == name,
+            &|heading| !wanted.is_empty() && !name.contains(['(', '[']) && loose(heading) == wanted,
+        ];
         tries.into_iter().map(matching).find(|found| !found.is_empty()).unwrap_or_default()
     }
 
@@ -147,10 +231,33 @@ impl Table {
     }
 }
 
+fn without_unit(heading: &str) -> &str {
+    heading.split(['(', '[']).next().unwrap_or_default().trim()
+}
+
 /// A heading without case, punctuation or a unit in brackets: `SO2 (tons)` is `so2`.
+/// Its numbers keep their values and comparisons, so that `PM1.0` is `pm1` and not `pm10`.
 pub(super) fn loose(heading: &str) -> String {
-    let name = heading.split(['(', '[']).next().unwrap_or_default();
-    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    let (mut name, mut gap) = (String::new(), String::new());
+    let letters: Vec<_> = without_unit(heading).chars().flat_map(char::to_lowercase).collect();
+    for run in letters.chunk_by(|first, second| first.is_ascii_digit() && second.is_ascii_digit()) {
+        if !run[0].is_alphanumeric() {
+            gap.push(run[0]);
+            continue;
+        }
+        let gap = std::mem::take(&mut gap);
+        if run[0].is_ascii_digit() {
+            let follows_number = name.ends_with(|last: char| last.is_ascii_digit());
+            if follows_number && gap == "." && run.iter().all(|&digit| digit == '0') {
+                continue;
+            }
+            name.extend(follows_number.then_some('.'));
+            name.extend(gap.chars().filter(|sign| "<>≤≥+".contains(*sign)));
+        }
+        name.extend(run);
+    }
+    // The one number that is written without its point by custom.
+    name.replace("pm2.5", "pm25")
 }
 
 /// The unit in a heading such as `SO2 (tons)`.

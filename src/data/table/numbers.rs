@@ -1,8 +1,9 @@
 //! Numbers as people write them: with decimal commas, grouped digits and typographic minus signs.
 
-use super::Table;
+use super::{Table, loose};
+use crate::data::columns::{LATITUDE, LONGITUDE, X, Y};
 use crate::data::summary::excerpt;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 
 const GROUPING: [char; 7] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}', '_'];
 
@@ -46,29 +47,78 @@ fn parse(cell: &str, decimal: char, thousands: char) -> Option<f64> {
     number.is_finite().then_some(number)
 }
 
-/// The first cell that can only have a decimal point, and the first that can only have a decimal comma.
-type Witnesses = [Option<(usize, usize)>; 2];
+#[derive(Clone, Copy, PartialEq)]
+enum Decimal {
+    Point,
+    Comma,
+}
+
+/// What settles a cell such as `1,234`.
+#[derive(Clone, Copy, PartialEq)]
+enum Evidence {
+    /// The column itself, the coordinates, or another column together with the separator.
+    Shown(Decimal),
+    /// Only this other column, which might hold lists or codes.
+    Borrowed(Decimal, usize),
+    /// The rest of the table hints at a decimal comma, but not so as to be trusted.
+    Doubtful,
+    Absent,
+}
+
+/// The cells of text in a column that can have only one decimal mark.
+#[derive(Default)]
+struct Witnesses {
+    /// The first row with a point, and the first with a comma.
+    first: [Option<usize>; 2],
+    count: usize,
+    filled: usize,
+}
+
+impl Witnesses {
+    fn mark(&self) -> Option<Decimal> {
+        match self.first {
+            [Some(_), None] => Some(Decimal::Point),
+            [None, Some(_)] => Some(Decimal::Comma),
+            _ => None,
+        }
+    }
+}
 
 impl Table {
     /// The numbers in some rows of a column. Missing ones are NaN.
     pub fn numbers(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>> {
+        self.noted_numbers(column, rows).map(|(numbers, _)| numbers)
+    }
+
+    /// The numbers, and a note if only another column showed how to read them.
+    pub fn noted_numbers(&self, column: usize, rows: &[usize]) -> Result<(Vec<f64>, Option<Diagnostic>)> {
+        self.check_cells(column, rows, false)?;
         let mut numbers = Vec::with_capacity(rows.len());
         for &row in rows {
             let cell = self.cell(row, column);
             match cell.parse::<f64>() {
                 Ok(number) if number.is_finite() => numbers.push(number),
                 _ if is_missing(cell) => numbers.push(f64::NAN),
-                _ => return self.local_numbers(column, rows),
+                _ => return self.local_numbers(column, rows, self.evidence(column)?),
             }
         }
         // 1.234 may be a thousand and more, if every point in the column is followed by three digits.
-        let mut pointed = rows.iter().map(|&row| self.cell(row, column)).filter(|cell| cell.contains('.')).peekable();
-        let in_doubt = pointed.peek().is_some() && pointed.all(|cell| parse(cell, ',', '.').is_some() || cell == ".");
-        if in_doubt && (self.semicolons || self.decimal_mark(column)? == Some(1)) {
-            self.local_numbers(column, rows)
-        } else {
-            Ok(numbers)
+        let mut pointed =
+            rows.iter().map(|&row| self.text_of(row, column)).filter(|cell| cell.contains('.')).peekable();
+        if pointed.peek().is_none() || !pointed.all(|cell| parse(cell, ',', '.').is_some() || cell == ".") {
+            return Ok((numbers, None));
         }
+        match self.evidence(column)? {
+            Evidence::Absent | Evidence::Borrowed(Decimal::Point, _) if self.separator != Some(b';') => {
+                Ok((numbers, None))
+            }
+            evidence => self.local_numbers(column, rows, evidence),
+        }
+    }
+
+    /// A cell, unless it is stored as a number and so has no spelling.
+    fn text_of(&self, row: usize, column: usize) -> &str {
+        if self.mark(row, column).is_number { "" } else { self.cell(row, column) }
     }
 
     /// Like `numbers`, where none may be missing.
@@ -90,22 +140,38 @@ impl Table {
         2 * numbers >= all && (all > 0 || !self.header[column].is_empty())
     }
 
-    fn local_numbers(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>> {
-        let mark = self.decimal_mark(column)?;
+    fn local_numbers(
+        &self,
+        column: usize,
+        rows: &[usize],
+        evidence: Evidence,
+    ) -> Result<(Vec<f64>, Option<Diagnostic>)> {
+        let mut note = None;
         let number = |&row: &usize| {
             let cell = self.cell(row, column);
-            let found = match mark {
-                Some(0) => parse(cell, '.', ','),
-                Some(_) => parse(cell, ',', '.'),
-                None => match readings(cell) {
-                    [Some(point), Some(comma)] if point != comma => {
+            let found = match evidence {
+                _ if self.mark(row, column).is_number => cell.parse().ok().filter(|number: &f64| number.is_finite()),
+                Evidence::Shown(Decimal::Point) => parse(cell, '.', ','),
+                Evidence::Shown(Decimal::Comma) => parse(cell, ',', '.'),
+                _ => match (readings(cell), evidence) {
+                    ([Some(point), Some(comma)], Evidence::Borrowed(mark, other)) if point != comma => {
+                        let number = if mark == Decimal::Point { point } else { comma };
+                        note.get_or_insert_with(|| {
+                            let (place, other) = (self.cell_place(row, column), excerpt(&self.header[other]));
+                            Diagnostic::note(format!(
+                                "{place}: `{cell}` is read as {number}, by the decimal mark of the column `{other}`"
+                            ))
+                        });
+                        Some(number)
+                    }
+                    ([Some(point), Some(comma)], _) if point != comma => {
                         let cause = format!("`{cell}` could be {point} or {comma}, and no other cell shows which");
                         return Err(self.fault(row, column, cause).hint(
                             "save the file without thousands separators, \
                             with commas between the cells and a decimal point",
                         ));
                     }
-                    [point, comma] => point.or(comma),
+                    ([point, comma], _) => point.or(comma),
                 },
             };
             let truth = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word));
@@ -114,37 +180,57 @@ impl Table {
                     .hint("write a plain number, without a unit; an empty cell or NA is a missing value")
             })
         };
-        rows.iter().map(number).collect()
+        Ok((rows.iter().map(number).collect::<Result<_>>()?, note))
     }
 
-    /// 0 for a point and 1 for a comma, as the column shows it, or failing that the rest of the table.
-    fn decimal_mark(&self, column: usize) -> Result<Option<usize>> {
-        let only =
-            |witnesses: Witnesses| (0..2).find(|&mark| witnesses[mark].is_some() && witnesses[1 - mark].is_none());
-        let own = self.witnesses(&[column], self.row_count());
-        if let [Some((point, _)), Some((comma, _))] = own {
+    /// The decimal mark as the column shows it, or failing that the rest of the table.
+    fn evidence(&self, column: usize) -> Result<Evidence> {
+        let own = self.witnesses(column, self.row_count());
+        if let [Some(point), Some(comma)] = own.first {
             let (first, second) = (point.min(comma), point.max(comma));
             let (odd, usual, line) = (self.cell(second, column), self.cell(first, column), self.line(first));
             let cause = format!("`{}` has another decimal mark than `{}` in row {line}", excerpt(odd), excerpt(usual));
             return Err(self.fault(second, column, cause).hint("use one decimal mark throughout the column"));
         }
-        Ok(only(own).or_else(|| {
-            let numeric: Vec<_> = (0..self.header.len()).filter(|&column| self.is_numeric(column)).collect();
-            only(self.witnesses(&numeric, 2000))
-        }))
+        Ok(own.mark().map_or_else(|| self.evidence_of_others(), Evidence::Shown))
     }
 
-    fn witnesses(&self, columns: &[usize], most_rows: usize) -> Witnesses {
-        let mut found = [None; 2];
-        for (row, &column) in
-            (0..self.row_count().min(most_rows)).flat_map(|row| columns.iter().map(move |column| (row, column)))
-        {
-            let cell = self.cell(row, column);
-            match cell.contains(['.', ',']).then(|| readings(cell)) {
-                Some([Some(_), None]) => found[0] = found[0].or(Some((row, column))),
-                Some([None, Some(_)]) => found[1] = found[1].or(Some((row, column))),
-                _ => {}
-            }
+    /// Coordinates are surely numbers. Elsewhere `1,2` may be a list, and `1.2` a code.
+    fn evidence_of_others(&self) -> Evidence {
+        let numeric = (0..self.header.len()).filter(|&column| self.is_numeric(column));
+        let mut others: Vec<_> = numeric.map(|column| (column, self.witnesses(column, 2000))).collect();
+        others.retain(|(_, witnesses)| witnesses.count > 0);
+        let is_place =
+            |column: usize| [LONGITUDE, LATITUDE, X, Y].concat().contains(&loose(&self.header[column]).as_str());
+        let has_places = others.iter().any(|&(column, _)| is_place(column));
+        others.retain(|&(column, _)| is_place(column) || !has_places);
+        let shown = others.first().and_then(|(_, witnesses)| witnesses.mark());
+        let Some(mark) = shown.filter(|_| others.iter().all(|(_, witnesses)| witnesses.mark() == shown)) else {
+            return Evidence::Absent;
+        };
+        let mostly = others.iter().find(|(_, witnesses)| 2 * witnesses.count > witnesses.filled);
+        match (self.separator, mark, mostly) {
+            _ if has_places => Evidence::Shown(mark),
+            (Some(b','), Decimal::Point, _) | (Some(b';'), Decimal::Comma, _) => Evidence::Shown(mark),
+            (Some(b','), _, Some(_)) => Evidence::Doubtful,
+            (_, _, Some(&(column, _))) => Evidence::Borrowed(mark, column),
+            (Some(b','), ..) | (_, Decimal::Point, None) => Evidence::Absent,
+            (_, Decimal::Comma, None) => Evidence::Doubtful,
+        }
+    }
+
+    fn witnesses(&self, column: usize, most_rows: usize) -> Witnesses {
+        let mut found = Witnesses::default();
+        for row in 0..self.row_count().min(most_rows) {
+            let cell = self.text_of(row, column);
+            found.filled += usize::from(!is_missing(cell));
+            let mark = match cell.contains(['.', ',']).then(|| readings(cell)) {
+                Some([Some(_), None]) => Decimal::Point,
+                Some([None, Some(_)]) => Decimal::Comma,
+                _ => continue,
+            };
+            found.first[mark as usize].get_or_insert(row);
+            found.count += 1;
         }
         found
     }

@@ -2,11 +2,14 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Table, is_missing};
-use crate::data::selection::date_parts;
+use super::Table;
 use crate::data::summary::{abridged, excerpt};
 use crate::data::{Choice, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::memory;
+
+/// What laying one row on a lattice takes: its number, its coordinates, its value and its place.
+const LATTICE_ROW_BYTES: usize = 64;
 
 /// The rows that a declaration selects.
 pub(in crate::data) struct Selected {
@@ -19,6 +22,11 @@ pub(in crate::data) struct Selected {
 impl Table {
     /// Reads a request's file and applies its `where`, in which `sheet` chooses a workbook's sheet.
     pub fn selected(bytes: Vec<u8>, request: &Request) -> Result<Selected> {
+        Self::selected_for(bytes, request, LATTICE_ROW_BYTES)
+    }
+
+    /// The same, for a reader that will hold `row_bytes` for each row selected.
+    pub fn selected_for(bytes: Vec<u8>, request: &Request, row_bytes: usize) -> Result<Selected> {
         let (mut sheet, mut selections) = (None, Vec::new());
         for selection in &request.selections {
             match (&selection.choice, selection.name == "sheet" && super::workbook::is_workbook(&bytes)) {
@@ -27,8 +35,11 @@ impl Table {
                 _ => selections.push(selection.clone()),
             }
         }
-        let table = Self::from_bytes(bytes, &request.file(), sheet.as_deref())?;
+        let at_first = if selections.is_empty() { row_bytes } else { 2 * size_of::<usize>() };
+        let table = Self::from_bytes(bytes, request, sheet.as_deref(), at_first)?;
+        selections.retain(|selection| !selection.choice.is_all() || !table.columns_named(&selection.name).is_empty());
         let rows = table.select((0..table.row_count()).collect(), &selections)?;
+        memory::require((rows.len() * row_bytes) as f64, &format!("using {} rows of `{}`", rows.len(), table.file))?;
         let columns = selections.iter().map(|selection| table.column(&selection.name)).collect::<Result<_>>()?;
         Ok(Selected { table, rows, columns })
     }
@@ -42,18 +53,18 @@ impl Table {
 
     fn narrow(&self, rows: &[usize], selection: &Selection) -> Result<Vec<usize>> {
         let (column, choice) = (self.column(&selection.name)?, &selection.choice);
+        self.check_cells(column, rows, false)?;
         let keep = |accepts: &dyn Fn(&str) -> bool| -> Vec<usize> {
             let mut verdicts = HashMap::new();
             let mut accepts = |cell| *verdicts.entry(cell).or_insert_with(|| accepts(cell));
             rows.iter().copied().filter(|&row| accepts(self.name(row, column))).collect()
         };
         let mut kept = if let Choice::Text(text) = choice { keep(&|cell| cell == text.trim()) } else { Vec::new() };
-        let is_date = |cell: &str| date_parts(cell).is_some_and(|parts| parts.len() > 1);
-        let first = rows.iter().map(|&row| self.cell(row, column)).find(|cell| !is_missing(cell));
+        let period = choice.period();
         if kept.is_empty() && choice.is_all() {
             kept = rows.to_vec();
-        } else if first.is_some_and(is_date) {
-            kept = keep(&|cell| date_parts(cell).is_some_and(|date| choice.accepts_date(&date)));
+        } else if period.is_some() && self.holds_dates(column, rows, false) {
+            kept = self.in_period(column, rows, choice)?;
         } else if let (Choice::Text(text), false) = (choice, self.is_numeric(column)) {
             kept = keep(&|cell| cell.to_lowercase() == text.trim().to_lowercase());
         } else if kept.is_empty() && self.is_numeric(column) {
@@ -64,6 +75,11 @@ impl Table {
         } else if kept.is_empty() {
             kept = keep(&|cell| cell.parse().is_ok_and(|number| choice.accepts_number(number)));
         }
+        // 20110714 is a number first, and a date only if the choice or the heading says so.
+        let means_dates = period.is_some_and(|[first, _]| first.parts.len() > 1 || self.is_named_for_time(column));
+        if kept.is_empty() && means_dates && self.holds_dates(column, rows, true) {
+            kept = self.in_period(column, rows, choice)?;
+        }
         if kept.is_empty() { Err(self.nothing_selected(rows, column, selection)) } else { Ok(kept) }
     }
 
@@ -71,9 +87,17 @@ impl Table {
         let which = if rows.len() < self.row_count() { "remaining row" } else { "row" };
         let fault = Diagnostic::input(format!("no {which} of `{}` has {selection}", self.file));
         let values = self.distinct(column, rows);
+        let fault = match (selection.choice.period(), self.holds_dates(column, rows, true)) {
+            (None, true) => fault.hint("after `where`, a date starts with its year, as in \"2011-07-14\""),
+            (Some([first, _]), false) if first.parts.len() > 1 => {
+                fault.hint("the cells of this column are not taken for dates; write them as in 2011-07-14")
+            }
+            _ => fault,
+        };
+        let is_text = !self.is_numeric(column) && !self.holds_dates(column, rows, false);
         let near =
             if let Choice::Text(text) = &selection.choice { crate::diagnostic::closest(text, &values) } else { None };
-        match near.filter(|_| !self.is_numeric(column)) {
+        match near.filter(|_| is_text) {
             Some(near) => fault.hint(format!("did you mean \"{near}\"?")),
             None => fault.hint(format!("its values are {}", abridged(&values))),
         }

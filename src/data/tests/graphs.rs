@@ -40,6 +40,17 @@ fn data_join_by_id_or_by_the_nearest_node() {
 }
 
 #[test]
+fn ids_match_however_a_program_spelled_the_number() {
+    let folder = Folder::new();
+    let edges = folder.save("edges.csv", "from,to\n1e+05,7.0\n7,100000\n7,2E5\n200000,7\n");
+    let domain = graph_domain(&edges.path, None).unwrap();
+    assert_eq!((domain.cell_count(), domain.faces.len()), (4, 3));
+    let field = read_field(&folder.save("f.csv", "id,v\n100000,1\n007,2\n2e+05,4\n"), &domain).unwrap();
+    assert_close(&field.values, &[1.0, 2.0, NA, 4.0], 0.0);
+    assert_eq!(graph("from,to\n01,001\n", "id\n01\n001\n").unwrap().as_graph().unwrap().node("1"), None);
+}
+
+#[test]
 fn neighbour_files_number_their_nodes_like_rows() {
     let folder = Folder::new();
     let read = |text: &str| graph_domain(&folder.save("tracts.gal", text).path, None);

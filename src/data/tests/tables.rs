@@ -1,3 +1,7 @@
+mod dates;
+mod sheets;
+mod spelling;
+
 use std::io::{Cursor, Write};
 
 use proptest::prelude::*;
@@ -21,6 +25,11 @@ fn listed(points: &Points) -> Vec<(String, [f64; 2], f64)> {
     points.points.iter().enumerate().map(|(index, point)| (points.label(index), point.position, point.value)).collect()
 }
 
+/// The amounts on a line of three cells.
+fn amounts(request: &Request) -> Result<Vec<f64>> {
+    read_points(request, &plane(3, 1)).map(|points| points.density(&plane(3, 1)))
+}
+
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
 }
@@ -29,32 +38,46 @@ fn each_line(change: impl Fn(usize, &str) -> String) -> String {
     CLEAN.lines().enumerate().map(|(index, line)| change(index, line) + "\n").collect()
 }
 
+pub(super) fn zipped(files: &[(String, Vec<u8>)]) -> Vec<u8> {
+    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, bytes) in files {
+        let options = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+        zip.start_file(name.as_str(), options).unwrap();
+        zip.write_all(bytes).unwrap();
+    }
+    zip.finish().unwrap().into_inner()
+}
+
 /// The least that makes a workbook, with each sheet given as CSV.
 pub(super) fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
-    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    let mut add = |name: &str, xml: String| {
-        zip.start_file(
-            name,
-            zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored),
-        )
-        .unwrap();
-        zip.write_all(xml.as_bytes()).unwrap();
-    };
+    workbook_with(sheets, "", "")
+}
+
+/// A cell that starts with `<` is XML, one with `'` is text, and `;` is a comma. More XML follows the cells and the list of sheets.
+fn workbook_with(sheets: &[(&str, &str)], of_sheet: &str, of_book: &str) -> Vec<u8> {
+    let mut files = Vec::new();
+    let mut add = |name: &str, xml: String| files.push((name.to_owned(), xml.into_bytes()));
     let kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let (mut names, mut targets) = (String::new(), String::new());
     for (number, (name, table)) in sheets.iter().enumerate() {
         let cell = |cell: &str| match cell.parse::<f64>() {
             Ok(_) => format!("<c><v>{cell}</v></c>"),
-            Err(_) => format!(r#"<c t="inlineStr"><is><t>{cell}</t></is></c>"#),
+            Err(_) if cell.starts_with('<') => cell.into(),
+            Err(_) => {
+                format!(r#"<c t="inlineStr"><is><t>{}</t></is></c>"#, cell.trim_start_matches('\'').replace(';', ","))
+            }
         };
         let rows: String =
             table.lines().map(|line| format!("<row>{}</row>", line.split(',').map(cell).collect::<String>())).collect();
-        add(&format!("xl/worksheets/s{number}.xml"), format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"));
+        add(
+            &format!("xl/worksheets/s{number}.xml"),
+            format!("<worksheet><sheetData>{rows}</sheetData>{of_sheet}</worksheet>"),
+        );
         names += &format!(r#"<sheet name="{name}" sheetId="{number}" r:id="s{number}"/>"#);
         targets +=
             &format!(r#"<Relationship Id="s{number}" Type="{kind}/worksheet" Target="worksheets/s{number}.xml"/>"#);
     }
-    add("xl/workbook.xml", format!(r#"<workbook xmlns:r="{kind}"><sheets>{names}</sheets></workbook>"#));
+    add("xl/workbook.xml", format!(r#"<workbook xmlns:r="{kind}"><sheets>{names}</sheets>{of_book}</workbook>"#));
     add("xl/_rels/workbook.xml.rels", format!("<Relationships>{targets}</Relationships>"));
     add(
         "_rels/.rels",
@@ -62,7 +85,7 @@ pub(super) fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
             r#"<Relationships><Relationship Id="w" Type="{kind}/officeDocument" Target="xl/workbook.xml"/></Relationships>"#
         ),
     );
-    zip.finish().unwrap().into_inner()
+    zipped(&files)
 }
 
 pub(super) fn forms() -> Vec<(&'static str, Vec<u8>)> {
