@@ -3,13 +3,14 @@
 mod draws;
 mod folder;
 mod record;
+mod replace;
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 pub(crate) use folder::Folder;
 use record::Record;
+pub(crate) use replace::replace_file;
 
 use crate::analysis::Summary;
 use crate::diagnostic::{Diagnostic, Result};
@@ -86,26 +87,4 @@ fn read(path: &Path) -> Result<String> {
 pub(crate) fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path)
         .map_err(|error| Diagnostic::failure(format!("cannot create `{}`: {error}", path.display())))
-}
-
-/// Writes a file so that it is at every moment either the old one or the whole new one.
-pub(crate) fn replace_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    // A device or a pipe, such as /dev/stdout, can be written but not replaced.
-    let is_special = path.metadata().is_ok_and(|metadata| !metadata.is_file());
-    let mut partial = path.as_os_str().to_owned();
-    partial.push(format!(".{}.partial", std::process::id()));
-    let attempt = || {
-        let mut out =
-            BufWriter::with_capacity(1 << 16, File::create(if is_special { path } else { partial.as_ref() })?);
-        write(&mut out)?;
-        if is_special {
-            return out.flush();
-        }
-        out.into_inner().map_err(io::IntoInnerError::into_error)?.sync_data()?;
-        fs::rename(&partial, path)
-    };
-    attempt().map_err(|error| {
-        _ = fs::remove_file(&partial);
-        Diagnostic::failure(format!("cannot write `{}`: {error}", path.display()))
-    })
 }
