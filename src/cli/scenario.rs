@@ -10,7 +10,7 @@ use super::output::{Output, table};
 use super::report;
 use super::watch::Watch;
 use crate::analysis::{Budget, Exposure, Question, Scenario, ScenarioFile, each_source};
-use crate::data::{Layer, Shapes, read_yaml};
+use crate::data::{Layer, Shapes, parse_yaml, read_yaml_text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::model::Model;
 use crate::report::Answer;
@@ -56,7 +56,7 @@ pub(super) struct Arguments {
     /// Whose exposure [default: the first observed species]
     #[arg(long, value_name = "NAME")]
     species: Option<String>,
-    /// Also give the effect on each region of a `shapes` data set or a GeoJSON file
+    /// Also give the effect on each region of a `shapes` data set, a GeoJSON file or a shapefile
     #[arg(long, value_name = "SHAPES")]
     regions: Option<String>,
     /// Add fresh noise to each reduction, as the paper does
@@ -74,11 +74,13 @@ pub(super) struct Arguments {
 }
 
 impl Arguments {
-    fn scenarios(&self, model: &Model) -> Result<(Vec<Scenario>, Exposure)> {
+    fn scenarios(&self, model: &Model, output: &Output) -> Result<(Vec<Scenario>, Exposure)> {
         let (mut weights, mut species) = (self.weights.clone(), self.species.clone());
         let scenarios = match (&self.file, &self.each) {
             (Some(path), _) => {
-                let (file, source) = read_yaml::<ScenarioFile>(path)?;
+                let (source, guess) = read_yaml_text(path)?;
+                output.tell_all(guess.as_slice());
+                let file: ScenarioFile = parse_yaml(&source)?;
                 (weights, species) = (weights.or(file.weights.clone()), species.or(file.species.clone()));
                 file.scenarios(model, &source, path.parent().unwrap_or(Path::new("")))?
             }
@@ -94,8 +96,9 @@ impl Arguments {
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     let fitted = Fitted::open(&arguments.run, output)?;
     let (model, posterior) = (&fitted.model, &fitted.posterior());
-    let (scenarios, exposure) = arguments.scenarios(model)?;
+    let (scenarios, exposure) = arguments.scenarios(model, output)?;
     let regions = arguments.regions.as_ref().map(|name| model.shapes(name, Path::new(""))).transpose()?;
+    regions.iter().for_each(|shapes| output.tell_all(&shapes.summary.notes));
     let budget = FORECAST.unless(arguments.draws.map(|draws| draws as usize));
     let question = &Question {
         model,

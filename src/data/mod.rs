@@ -6,6 +6,7 @@ mod field;
 mod foreign;
 mod graph;
 mod lattice;
+mod outline;
 mod plausibility;
 mod points;
 mod projection;
@@ -25,11 +26,13 @@ pub(crate) use points::{Points, read_points};
 pub(crate) use raster::projection_file;
 pub(crate) use request::Request;
 pub(crate) use selection::{Choice, Selection};
-pub(crate) use shapes::{Region, Shapes, mesh_domain, read_shapes};
+pub(crate) use shapes::{Shapes, adjacency_domain, mesh_domain, read_shapes};
 pub(crate) use summary::Summary;
 pub(crate) use text::read_text;
-pub(crate) use write::{Layer, geotiff_bytes, harmless, inference_data_bytes, netcdf_bytes, write_cells_csv};
+pub(crate) use write::{
+    Layer, geotiff_bytes, harmless, inference_data_bytes, netcdf_bytes, unique_names, write_cells_csv,
+};
+pub(crate) use yaml::{Written, parse_yaml, read_yaml, read_yaml_text, write_yaml};
 
 #[cfg(test)]
 mod tests;
-pub(crate) use yaml::{parse_yaml, read_yaml, write_yaml};

@@ -7,7 +7,7 @@ use super::plausibility::{misses_domain, stray};
 use super::raster::Format;
 use super::summary::{counted, excerpt};
 use super::table::{Dated, Selected, Table};
-use super::{Request, Selection, Summary, text};
+use super::{Request, Selection, Summary, shapes, text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Domain, Graph};
 
@@ -78,11 +78,18 @@ impl Points {
 type Places = Vec<Option<([f64; 2], usize)>>;
 
 pub(crate) fn read_points(request: &Request, domain: &Domain) -> Result<Points> {
+    if shapes::is_named_shapefile(&request.path) {
+        let (table, request) = shapes::points_table(request)?;
+        return from_table(table.narrowed(request.selections.clone(), &request)?, &request, domain);
+    }
     if Format::of(&request.path)?.is_some() {
         return Err(Diagnostic::input(format!("`{}` is a raster, but `points` reads tables", request.file()))
             .hint("read it with `field`"));
     }
-    let selected = Table::selected_for(text::read_bytes(&request.path)?, request, ROW_BYTES)?;
+    from_table(Table::selected_for(text::read_bytes(&request.path)?, request, ROW_BYTES)?, request, domain)
+}
+
+fn from_table(selected: Selected, request: &Request, domain: &Domain) -> Result<Points> {
     let (table, names) = (&selected.table, domain.coordinate_names());
     let label = request.label.as_ref().map(|name| table.column(name)).transpose()?;
     let coordinates =

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::date::Date;
 use super::request::nearly_equal;
+use super::table::loose;
 use crate::diagnostic::{Diagnostic, Span};
 
 /// One condition of a `where`.
@@ -24,6 +25,11 @@ pub(crate) enum Choice {
 }
 
 impl Selection {
+    /// Whether it chooses by this column, however the two are spelled.
+    pub fn is_on(&self, column: &str) -> bool {
+        loose(&self.name) == loose(column)
+    }
+
     /// Points a fault at this condition.
     pub(super) fn blame(&self, fault: Diagnostic) -> Diagnostic {
         match &self.span {

@@ -1,9 +1,16 @@
 //! Regions, river networks and patches: cells joined by listed edges.
 
+mod borders;
+
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::{Bounds, Crs, Domain, Face, Layout, RimFace};
+use super::{Bounds, Crs, Domain, Face, Layout, Polygon, RimFace};
+use crate::diagnostic::Result;
+use crate::memory;
+
+/// What a corner of an area takes while borders are sought.
+const CORNER_BYTES: f64 = 150.0;
 
 #[derive(Debug)]
 pub(crate) struct Graph {
@@ -16,6 +23,9 @@ pub(crate) struct Graph {
     south_to_north: Vec<u32>,
     /// The length of the longest edge. A point farther than this from every node is outside the graph.
     reach: f64,
+    /// The ground of each node, if the graph was made from shapes.
+    pub areas: Vec<Vec<Polygon>>,
+    area_bounds: Vec<Bounds>,
 }
 
 /// The nodes of a graph, column by column.
@@ -78,7 +88,14 @@ impl Graph {
         Self::look_up(&self.index, id).map(|node| node as usize)
     }
 
+    /// The node whose area holds a point, or without areas the nearest.
     pub(super) fn nearest(&self, point: [f64; 2], centres: &[[f64; 2]], on_sphere: bool) -> Option<usize> {
+        if !self.areas.is_empty() {
+            let within = |bounds: Bounds| if on_sphere { bounds.wrapped(point) } else { point };
+            let holds = |polygon: &Polygon| polygon.contains(within(polygon.bounds()));
+            let mut areas = self.area_bounds.iter().zip(&self.areas);
+            return areas.position(|(&bounds, polygons)| bounds.contains(within(bounds)) && polygons.iter().any(holds));
+        }
         let split = self.south_to_north.partition_point(|&node| centres[node as usize][1] < point[1]);
         let (south, north) = self.south_to_north.split_at(split);
         let (mut best, mut least) = (None, self.reach);
@@ -119,9 +136,32 @@ impl Domain {
             bounds: Bounds::around(centres.iter().copied()),
             south_to_north,
             reach: edges.iter().map(length).reduce(f64::max).unwrap_or(f64::INFINITY),
+            areas: Vec::new(),
+            area_bounds: Vec::new(),
         };
         let face = |&Edge { from, to, weight, flow }| Face { from, to, conductance: weight, normal: [0.0; 2], flow };
         let faces = edges.iter().map(face).collect();
         Self { volumes: nodes.volumes, centres, faces, rim, layout: Layout::Graph(graph), crs: nodes.crs }
+    }
+
+    /// A node of volume 1 at the middle of each area, and an edge of weight 1 between two that share a border.
+    pub fn of_areas(ids: Vec<String>, mut areas: Vec<Vec<Polygon>>, crs: &Crs) -> Result<Self> {
+        let (count, wraps) = (ids.len(), crs.is_lon_lat());
+        let corners: usize = areas.iter().flatten().flat_map(|polygon| &polygon.rings).map(Vec::len).sum();
+        memory::require(CORNER_BYTES * corners as f64, &format!("finding the borders of {count} regions"))?;
+        if wraps {
+            Polygon::join_at_seam(areas.iter_mut().flatten().collect());
+        }
+        let pairs = borders::neighbours(&areas, wraps).into_iter();
+        let edges: Vec<_> = pairs.map(|[from, to]| Edge { from, to, weight: 1.0, flow: 0.0 }).collect();
+        let centres = areas.iter().map(|polygons| Polygon::middle_of(polygons, wraps)).collect();
+        let nodes = Nodes { ids, volumes: vec![1.0; count], outflows: Vec::new(), centres, crs: crs.clone() };
+        let mut domain = Self::graph(nodes, &edges);
+        if let Layout::Graph(graph) = &mut domain.layout {
+            graph.bounds = Polygon::bounds_of(areas.iter().flatten());
+            graph.area_bounds = areas.iter().map(Polygon::bounds_of).collect();
+            graph.areas = areas;
+        }
+        Ok(domain)
     }
 }

@@ -11,7 +11,7 @@ use crate::data;
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::domain::{Domain, Face, GridSpec, MOST_CELLS};
 use crate::memory;
-use crate::syntax::{Call, Declaration, Formula, Word};
+use crate::syntax::{Call, Declaration, Formula, FormulaKind, Word};
 
 /// A checked `domain`, before any file is read.
 pub(super) struct Geometry {
@@ -23,6 +23,7 @@ enum Kind {
     Grid { spec: GridSpec, mask: Option<Word> },
     Mesh { outline: Word, max_edge: f64 },
     Graph { edges: PathBuf, nodes: Option<PathBuf> },
+    Adjacency { regions: Word },
 }
 
 fn declaration(program: &Program) -> Result<(&Entry, &Call)> {
@@ -57,11 +58,7 @@ impl Geometry {
         let kind = match call.function.text.as_str() {
             "grid" => grid(call, scope, data)?,
             "mesh" => mesh(call, scope, data)?,
-            _ => {
-                let (edges, options) = Arguments::after_first(call, "\"edges.csv\"", &["nodes"])?;
-                let path = |formula, role: &str| file_path(formula, role, entry, scope);
-                Kind::Graph { edges: path(edges, "the file of edges")?, nodes: options.optional("nodes", path)? }
-            }
+            _ => graph(entry, call, scope, data)?,
         };
         Ok(Self { kind, span: call.span.clone() })
     }
@@ -75,7 +72,9 @@ impl Geometry {
     /// The data set that shapes the domain.
     pub fn data_set(&self) -> Option<&str> {
         match &self.kind {
-            Kind::Grid { mask: Some(name), .. } | Kind::Mesh { outline: name, .. } => Some(&name.text),
+            Kind::Grid { mask: Some(name), .. }
+            | Kind::Mesh { outline: name, .. }
+            | Kind::Adjacency { regions: name } => Some(&name.text),
             _ => None,
         }
     }
@@ -84,6 +83,10 @@ impl Geometry {
         if let Kind::Grid { spec, mask } = &self.kind {
             require_room(spec, mask.is_some(), data.len()).map_err(|error| error.at(&self.span))?;
         }
+        let shapes = |name: &Word| {
+            let set = named(data, &name.text)?;
+            data::read_shapes(&set.request).map_err(|error| set.blame(error))
+        };
         let domain = match &self.kind {
             Kind::Grid { spec, mask: None } => Domain::grid(spec),
             Kind::Grid { spec, mask: Some(mask) } => Domain::grid(spec).and_then(|whole| {
@@ -94,10 +97,8 @@ impl Geometry {
                 };
                 whole.masked(&keep.map_err(|error| set.blame(error))?).map_err(|error| error.at(&mask.span))
             }),
-            Kind::Mesh { outline, max_edge } => {
-                let set = named(data, &outline.text)?;
-                data::mesh_domain(&data::read_shapes(&set.request).map_err(|error| set.blame(error))?, *max_edge)
-            }
+            Kind::Mesh { outline, max_edge } => data::mesh_domain(&shapes(outline)?, *max_edge),
+            Kind::Adjacency { regions } => data::adjacency_domain(&shapes(regions)?).map(|(domain, _)| domain),
             Kind::Graph { edges, nodes } => data::graph_domain(edges, nodes.as_deref())
                 .map_err(|error| self.files().into_iter().fold(error, |error, (_, path)| explain_absence(error, path))),
         };
@@ -139,6 +140,27 @@ fn mesh(call: &Call, scope: &Scope, data: &[DataSet]) -> Result<Kind> {
         return Err(error.hint("it is the longest side that a triangle may have"));
     }
     Ok(Kind::Mesh { outline, max_edge })
+}
+
+fn graph(entry: &Entry, call: &Call, scope: &Scope, data: &[DataSet]) -> Result<Kind> {
+    let (first, options) = Arguments::after_first(call, "\"edges.csv\"", &["nodes"])?;
+    let hint = "declare `data districts = shapes(\"districts.shp\", label = \"code\")`, then `domain graph(districts)`";
+    if matches!(&first.kind, FormulaKind::Name(name) if named(data, name).is_ok()) {
+        if let Some(nodes) = options.get("nodes") {
+            let error = Diagnostic::input("a graph of shapes takes no `nodes`").at(&nodes.span);
+            return Err(
+                error.hint("its nodes are the regions; for other volumes or weights, use tables of nodes and edges")
+            );
+        }
+        let regions = data_of_kind(first, "the regions of a graph", &[DataKind::Shapes], hint, scope, data)?;
+        return Ok(Kind::Adjacency { regions });
+    }
+    let path = |formula, role: &str| file_path(formula, role, entry, scope);
+    let edges = path(first, "the file of edges")?;
+    if edges.extension().is_some_and(|ending| ending == "shp" || ending == "geojson") {
+        return Err(Diagnostic::input("this file holds shapes, and not edges").at(&first.span).hint(hint));
+    }
+    Ok(Kind::Graph { edges, nodes: options.optional("nodes", path)? })
 }
 
 fn data_of_kind(

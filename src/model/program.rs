@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::sources::{ModelFile, Overrides, ParsedFile, Sources, directory};
+use crate::data::{Choice, Selection};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::syntax::{self, Declaration, Formula, FormulaKind, Key, Statement};
+use crate::syntax::{self, Condition, Declaration, Formula, FormulaKind, Key, Statement, Word};
 
 /// Declarations and terms together.
 const MOST_DECLARATIONS: usize = 2000;
@@ -40,6 +41,9 @@ impl Program {
         }
         for (name, path) in &overrides.data {
             program.swap(name, path)?;
+        }
+        if let Sources::Reselected(_, selections) = sources {
+            selections.iter().try_for_each(|(name, selection)| program.reselect(name, selection))?;
         }
         Ok(program)
     }
@@ -151,6 +155,26 @@ impl Program {
     fn swap(&mut self, name: &str, path: &Path) -> Result<()> {
         let is_data = |declaration: &_| matches!(declaration, Declaration::Data { .. });
         self.overridden("--data", name, "data sets", is_data)?.swapped = Some(path.to_owned());
+        Ok(())
+    }
+
+    fn reselect(&mut self, name: &str, selection: &Selection) -> Result<()> {
+        let text = selection.to_string();
+        let span = Span { range: 0..text.len(), source: Arc::new(Source { name: "where".into(), text }) };
+        let formula = |kind| Formula { kind, span: span.clone() };
+        let range = |low, high| FormulaKind::Range(Box::new(formula(low)), Box::new(formula(high)));
+        let value = formula(match selection.choice.clone() {
+            Choice::Number(number) => FormulaKind::Number(number),
+            Choice::Text(text) => FormulaKind::Text(text),
+            Choice::NumberRange(low, high) => range(FormulaKind::Number(low), FormulaKind::Number(high)),
+            Choice::TextRange(low, high) => range(FormulaKind::Text(low), FormulaKind::Text(high)),
+        });
+        let is_data = |declaration: &_| matches!(declaration, Declaration::Data { .. });
+        let entry = self.overridden("where", name, "data sets", is_data)?;
+        if let Declaration::Data { conditions, .. } = &mut entry.statement.declaration {
+            conditions.retain(|condition| !selection.is_on(&condition.column.text));
+            conditions.push(Condition { column: Word { text: selection.name.clone(), span }, value });
+        }
         Ok(())
     }
 

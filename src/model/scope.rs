@@ -106,10 +106,10 @@ impl<'a> Scope<'a> {
             (Some(Meaning::Parameter(index)), _) => Ok(Value::Number(Expression::Parameter(*index))),
             (Some(Meaning::Let(value)), _) => value.clone(),
             (Some(Meaning::Data { is_shapes: false }), _) => Ok(field()),
-            (Some(Meaning::Data { is_shapes: true }), _) => {
-                Err(Diagnostic::input(format!("`{name}` holds shapes, which have no values"))
-                    .hint("shapes serve as a `mask`, as the outline of a `mesh`, and on maps"))
-            }
+            (Some(Meaning::Data { is_shapes: true }), _) => Err(Diagnostic::input(format!(
+                "`{name}` holds shapes, which have no values"
+            ))
+            .hint("shapes serve as a `mask`, as the outline of a `mesh`, as the regions of a `graph`, and on maps")),
             (Some(Meaning::Species(_)), _) => {
                 Err(Diagnostic::input(format!("the species `{name}` cannot be part of an expression"))
                     .hint("the model is linear: `decay(RATE)` already acts in proportion to the species")

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::Selection;
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::syntax::{self, Declaration, Statement, Word};
 
@@ -33,6 +34,8 @@ pub(crate) enum Sources<'a> {
     Disk(&'a Path),
     /// The model's own file, then the one that it extends, and so on: `Model::files`.
     Stored(&'a [ModelFile]),
+    /// The same, with conditions that join the `where` of the named data sets, or replace those on the same column.
+    Reselected(&'a [ModelFile], &'a [(String, Selection)]),
 }
 
 pub(super) struct ParsedFile {
@@ -45,7 +48,7 @@ impl Sources<'_> {
     pub(super) fn parse_chain(self) -> Result<Vec<ParsedFile>> {
         let first = match self {
             Self::Disk(path) => read(path)?,
-            Self::Stored(files) => stored(files, 0)?,
+            Self::Stored(files) | Self::Reselected(files, _) => stored(files, 0)?,
         };
         let mut chain = vec![parse(first)?];
         while let Some((child, name)) = chain.last().and_then(|last| Some((&last.file, parent(last).transpose()?))) {
@@ -57,7 +60,7 @@ impl Sources<'_> {
             }
             let file = match self {
                 Self::Disk(_) => read_parent(&directory(&child.path).join(&name.text), &chain),
-                Self::Stored(files) => stored(files, chain.len()),
+                Self::Stored(files) | Self::Reselected(files, _) => stored(files, chain.len()),
             };
             chain.push(parse(file.map_err(|error| error.at(&name.span))?)?);
         }

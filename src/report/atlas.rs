@@ -3,7 +3,7 @@
 use super::figure::{Arrow, Chart, ColourScale, Geometry, Map, Spot, lay_out_graph};
 use crate::analysis::point_sources;
 use crate::data::{Points, Shapes};
-use crate::domain::{Crs, Domain, Layout};
+use crate::domain::{Crs, Domain, Layout, Polygon};
 use crate::model::{Contents, Model, Observation, TermKind, Velocity};
 
 /// A longer comment on a `data` line describes the data, and is not their unit.
@@ -50,8 +50,7 @@ impl<'a> Atlas<'a> {
     }
 
     pub fn outline(&mut self, shapes: &Shapes) {
-        let rings = shapes.regions.iter().flat_map(|region| &region.polygons).flat_map(|polygon| &polygon.rings);
-        self.chart.outlines.extend(rings.map(|ring| ring.iter().chain(ring.first()).copied().collect()));
+        self.chart.outlines.extend(shapes.outlines(&self.model.inputs.domain));
     }
 
     /// `name`, with the unit of a data set if that is known.
@@ -177,10 +176,26 @@ fn geometry(domain: &Domain) -> Geometry {
             let triangles = mesh.triangles.iter().map(|corners| corners.map(|vertex| vertex as usize));
             Geometry::Mesh { vertices: centres.clone(), triangles: triangles.collect() }
         }
+        Layout::Graph(graph) if !graph.areas.is_empty() => areas(&graph.areas, domain),
         Layout::Graph(graph) => {
             let edges: Vec<_> = domain.faces.iter().map(|face| [face.from as usize, face.to as usize]).collect();
             let nodes = if graph.has_coordinates { centres.clone() } else { lay_out_graph(centres.len(), &edges) };
             Geometry::Graph { nodes, edges }
         }
     }
+}
+
+/// The regions of a graph as pixels. Each has at least the one at its middle.
+fn areas(areas: &[Vec<Polygon>], domain: &Domain) -> Geometry {
+    const SIDE: usize = 400;
+    let bounds = domain.bounds();
+    let ([west, south], [width, height]) = ([bounds.x[0], bounds.y[0]], bounds.size().map(|size| size / SIDE as f64));
+    let centre =
+        |slot: usize| [west + ((slot % SIDE) as f64 + 0.5) * width, south + ((slot / SIDE) as f64 + 0.5) * height];
+    let mut slots = Polygon::members(areas.iter().map(Vec::as_slice), (0..SIDE * SIDE).map(centre).map(Some), false);
+    for (own, [x, y]) in slots.iter_mut().zip(&domain.centres).filter(|(own, _)| own.is_empty()) {
+        let [column, row] = [(x - west) / width, (y - south) / height].map(|place| (place as usize).min(SIDE - 1));
+        own.push(row * SIDE + column);
+    }
+    Geometry::Areas { x: bounds.x, y: bounds.y, side: SIDE, slots }
 }

@@ -3,11 +3,17 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use crate::data::unique_names;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::inference::Draws;
 
+fn headings(names: &[String]) -> impl Iterator<Item = &str> {
+    [".chain", ".iteration"].into_iter().chain(names.iter().map(String::as_str)).chain(["log_likelihood"])
+}
+
+/// A parameter keeps its name, even if that is `log_likelihood`.
 fn header(names: &[String]) -> String {
-    format!(".chain,.iteration,{},log_likelihood", names.join(","))
+    unique_names(headings(names)).join(",")
 }
 
 /// Numbers are written with the fewest digits that read back exactly.
@@ -34,7 +40,8 @@ pub(super) fn read(path: &Path, names: &[String], chains: usize, length: usize) 
     };
     let text = super::read(path)?;
     let mut lines = text.lines().filter(|line| !line.trim().is_empty());
-    if lines.next() != Some(&header(names)) {
+    // Runs of earlier releases may repeat a name.
+    if !lines.next().is_some_and(|first| first == header(names) || first.split(',').eq(headings(names))) {
         return Err(damaged(format!("its first line should be `{}`", header(names))));
     }
     let mut columns = vec![Vec::new(); names.len() + 1];

@@ -1,5 +1,10 @@
 //! The frame of the command line, and the commands that fit nothing.
 
+#[cfg(target_os = "linux")]
+mod memory;
+mod regions;
+mod writing;
+
 use std::process::Stdio;
 
 use crate::slips::sound_model;

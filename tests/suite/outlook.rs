@@ -28,6 +28,27 @@ fn column(table: &str, name: &str) -> Vec<f64> {
 }
 
 #[test]
+fn a_scenario_reads_a_file_with_other_conditions() {
+    let sandbox = crate::slips::sound_model();
+    let rows = "0.5,0.5,2005,coal,8\n0.5,0.5,2005,gas,50\n0.5,0.5,2015,coal,2\n0.5,0.5,2015,gas,70\n";
+    sandbox
+        .write("years.csv", format!("x,y,year,fuel,tons\n{rows}"))
+        .write("new.csv", "x,y,fuel,tons\n0.5,0.5,coal,5\n");
+    let data = "data plants = points(\"years.csv\", value = \"tons\") where year = 2005, fuel = \"coal\"";
+    sandbox.write("dated.ou", format!("extends \"model.ou\"\n{data}"));
+    sandbox.succeed(&["run", "dated.ou", "--method", "map", "--no-report"]);
+    let forecast = |change: &str| {
+        sandbox.write("s.yaml", format!("scenarios:\n  - name: s\n    changes: [{{data: plants, {change}}}]"));
+        ["scenario", "runs/dated", "--file", "s.yaml", "--no-report"]
+    };
+    // A cut of one ton lowers the mean of the six cells by 1 / (6 * decay).
+    for (change, cut) in [("file: years.csv, where: {Year: 2015}", 6.0), ("file: new.csv, where: {year: all}", 3.0)] {
+        assert!((reductions(&sandbox.json(&forecast(change)))[0] - cut / 12.0).abs() < 1e-9, "{change}");
+    }
+    assert_contains(&sandbox.refused(&forecast("file: new.csv")), "a `where` beside `file` changes that");
+}
+
+#[test]
 fn the_sources_add_up_to_the_explained_field_and_their_names_stay_text() {
     let sandbox = fitted(&[]);
     let each = reductions(&sandbox.json(&["scenario", "runs/model", "--each", "quarries"]));

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use super::check_changeable;
 use super::inventory::Inventory;
-use crate::data::{Choice, Selection};
+use crate::data::{Choice, Selection, Written};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, Domain, describe_point, rounded};
 use crate::model::Model;
@@ -16,11 +17,11 @@ use crate::model::Model;
 #[serde(deny_unknown_fields, expecting = "a change with `data` and one of `scale`, `remove`, `add` and `file`")]
 pub(super) struct Change {
     pub data: String,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "later")]
     label: Given,
-    #[serde(default, rename = "where", deserialize_with = "present")]
-    conditions: Option<BTreeMap<String, Given>>,
-    #[serde(default)]
+    #[serde(default, rename = "where", deserialize_with = "later")]
+    conditions: Vec<(String, Given)>,
+    #[serde(default, deserialize_with = "later")]
     region: Given,
     shapes: Option<String>,
     scale: Option<f64>,
@@ -42,31 +43,26 @@ struct Addition {
 }
 
 /// One value or a list, as text. Empty only if the key is absent: a blank one must not come to mean "all".
-#[derive(Default, Deserialize)]
-#[serde(try_from = "serde_json::Value")]
+#[derive(Default)]
 struct Given(Vec<String>);
 
-impl TryFrom<serde_json::Value> for Given {
-    type Error = &'static str;
-
-    fn try_from(value: serde_json::Value) -> std::result::Result<Self, Self::Error> {
-        use serde_json::Value::{Array, Bool, Number, String};
-        let text = |value| match value {
-            String(text) => Some(text),
-            Number(_) | Bool(_) => Some(value.to_string()),
+impl Given {
+    fn new(written: &Written) -> Result<Self> {
+        let values = if let Written::List(values) = written { &values[..] } else { std::slice::from_ref(written) };
+        let text = |value: &Written| match value {
+            Written::Text(text) if !text.trim().is_empty() => Some(text.clone()),
             _ => None,
         };
-        let values = if let Array(values) = value { values } else { vec![value] };
-        let texts = values.into_iter().map(text).collect::<Option<Vec<_>>>().filter(|texts| !texts.is_empty());
-        texts.map(Self).ok_or("`label`, `region` and each column of `where` need a value or a list of values")
+        let texts = values.iter().map(text).collect::<Option<Vec<_>>>().filter(|texts| !texts.is_empty());
+        texts.map(Self).ok_or_else(|| {
+            Diagnostic::input("`label`, `region` and each column of `where` need a value or a list of values")
+        })
     }
 }
 
-/// Tells a blank `where:` from an absent one.
-fn present<'de, D: serde::Deserializer<'de>>(
-    input: D,
-) -> std::result::Result<Option<BTreeMap<String, Given>>, D::Error> {
-    BTreeMap::deserialize(input).map(Some)
+/// Leaves a selector to `Change::spell`, since YAML would make 1.1 of the label 1.10.
+fn later<'de, D: serde::Deserializer<'de>, T: Default>(input: D) -> std::result::Result<T, D::Error> {
+    IgnoredAny::deserialize(input).map(|_| T::default())
 }
 
 /// The changes so far to one data set.
@@ -77,18 +73,40 @@ pub(super) struct Ledger<'a> {
 }
 
 impl Change {
+    /// Takes the selectors from the change as it is written.
+    pub fn spell(&mut self, written: &Written) -> Result<()> {
+        let given = |key| written.get(key).map(Given::new).transpose().map(Option::unwrap_or_default);
+        (self.label, self.region) = (given("label")?, given("region")?);
+        self.conditions = match written.get("where") {
+            None => Vec::new(),
+            Some(Written::Map(columns)) if !columns.is_empty() => columns
+                .iter()
+                .map(|(column, values)| Ok((column.clone(), Given::new(values)?)))
+                .collect::<Result<_>>()?,
+            Some(_) => return Err(Diagnostic::input("`where` needs a column and a value, as in `where: {state: OH}`")),
+        };
+        Ok(())
+    }
+
+    /// The conditions that a `file` is read with, in place of the model's own on the same columns.
+    pub fn selections(&self) -> impl Iterator<Item = (String, Selection)> {
+        self.conditions.iter().map(|(column, given)| (self.data.clone(), selection(column, &given.0[0])))
+    }
+
     pub fn check(&self, model: &Model) -> Result<()> {
         check_changeable(model, &self.data)?;
         let actions = [self.scale.is_some(), self.remove, self.add.is_some(), self.file.is_some()];
-        let chooses = !self.label.0.is_empty() || !self.region.0.is_empty() || self.conditions.is_some();
+        let chooses = !self.label.0.is_empty() || !self.region.0.is_empty();
         let fault = if actions.into_iter().filter(|given| *given).count() != 1 {
             "a change needs exactly one of `scale`, `remove: true`, `add` and `file`"
-        } else if chooses && (self.add.is_some() || self.file.is_some()) {
-            "`label`, `where` and `region` go with `scale` or `remove`, and not with `add` or `file`"
+        } else if self.add.is_some() && (chooses || !self.conditions.is_empty()) {
+            "`label`, `where` and `region` go with `scale` or `remove`, and not with `add`"
+        } else if self.file.is_some() && chooses {
+            "`label` and `region` go with `scale` or `remove`, and not with `file`"
+        } else if self.file.is_some() && self.conditions.iter().any(|(_, given)| given.0.len() > 1) {
+            "beside `file`, each column of `where` takes one value or a range, as in the model"
         } else if self.shapes.is_some() && self.region.0.is_empty() {
             "`shapes` needs `region`, with the name of one or a list of them"
-        } else if self.conditions.as_ref().is_some_and(BTreeMap::is_empty) {
-            "`where` needs a column and a value, as in `where: {state: OH}`"
         } else {
             return Ok(());
         };
@@ -99,7 +117,10 @@ impl Change {
     pub fn apply(&self, ledger: &mut Ledger, model: &Model, directory: &Path) -> Result<String> {
         let (data, inventory) = (&self.data, &ledger.inventory);
         if let Some(file) = &self.file {
-            return Ok(format!("reads `{data}` from {}", file.display()));
+            let selections = model.inputs.set(data)?.request.selections.iter().map(Selection::to_string);
+            let conditions = selections.collect::<Vec<_>>().join(", ");
+            let conditions = if self.conditions.is_empty() { String::new() } else { format!(" where {conditions}") };
+            return Ok(format!("reads `{data}` from {}{conditions}", file.display()));
         }
         if let Some(addition) = &self.add {
             if inventory.logarithms || !addition.value.is_finite() {
@@ -135,7 +156,7 @@ impl Change {
             Ok::<_, Diagnostic>(())
         };
         narrow(&self.label, &|label| labelled(inventory, label))?;
-        for (column, given) in self.conditions.iter().flatten() {
+        for (column, given) in &self.conditions {
             narrow(given, &|value| matching(inventory, column, value))?;
         }
         if !self.region.0.is_empty() {
@@ -144,17 +165,14 @@ impl Change {
                 (None, [only]) => model.shapes(only, directory)?,
                 _ => {
                     return Err(Diagnostic::input(
-                        "`region` needs `shapes`: a data set of the model, or a GeoJSON file",
+                        "`region` needs `shapes`: a data set of the model, a GeoJSON file or a shapefile",
                     ));
                 }
             };
             let names: Vec<_> = shapes.regions.iter().map(|region| region.name.clone()).collect();
+            let members = shapes.members(inventory.items.iter().map(|item| item.position), inventory.domain);
             narrow(&self.region, &|name| {
-                let regions = named(&names, name, "region")?;
-                let inside = |index: &usize| {
-                    regions.iter().any(|&region| shapes.regions[region].contains(inventory.items[*index].position))
-                };
-                Ok((0..inventory.items.len()).filter(inside).collect())
+                Ok(named(&names, name, "region")?.into_iter().flat_map(|region| members[region].clone()).collect())
             })?;
         }
         if chosen.is_empty() {
@@ -192,11 +210,15 @@ fn matching(inventory: &Inventory, column: &str, value: &str) -> Result<Vec<usiz
         return Err(Diagnostic::input(format!("`{}` is a field, which has no columns to choose by", inventory.name()))
             .hint("choose its cells by `region`"));
     };
+    points.matching(&[selection(column, value)])
+}
+
+fn selection(column: &str, value: &str) -> Selection {
     let choice = match value.split_once(" .. ") {
         Some((low, high)) => Choice::TextRange(low.trim().into(), high.trim().into()),
         None => Choice::Text(value.into()),
     };
-    points.matching(&[Selection { name: column.into(), choice, span: None }])
+    Selection { name: column.into(), choice, span: None }
 }
 
 impl Addition {

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::inventory::{Inventory, Item};
-use crate::data::{Region, Request, Shapes, read_shapes};
+use crate::data::{Request, Shapes, read_shapes};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::domain::Bounds;
+use crate::domain::Domain;
 use crate::model::{Contents, DataKind, Model};
 
 /// Cells and their weights, which add up to one. Empty where there is nothing to weigh.
@@ -55,21 +55,17 @@ impl Exposure {
         })
     }
 
-    /// Points count where they lie, and cells where their centres do. A region too small to hold
+    /// The weights of each region. Points count where they lie, and cells where their centres do. A region too small to hold
     /// a centre takes the cell at its middle.
-    pub(super) fn within(&self, region: &Region, model: &Model) -> Weights {
-        let bounds = Bounds::around(region.polygons.iter().flat_map(|polygon| polygon.rings.iter().flatten().copied()));
-        if self.at_points {
-            return normalised(
-                self.items.iter().filter(|item| bounds.contains(item.position) && region.contains(item.position)),
-            );
-        }
-        let domain = &model.inputs.domain;
-        let mut cells = region.cells(domain);
-        if cells.is_empty() && domain.as_graph().is_none() && !region.polygons.is_empty() {
-            cells.extend(domain.locate(bounds.middle()));
-        }
-        normalised(cells.into_iter().map(|cell| &self.items[cell]))
+    pub(super) fn within(&self, shapes: &Shapes, domain: &Domain) -> Vec<Weights> {
+        let members = shapes.members(self.items.iter().map(|item| item.position), domain);
+        let weights = shapes.regions.iter().zip(members).map(|(region, mut items)| {
+            if items.is_empty() && !self.at_points && domain.as_graph().is_none_or(|graph| !graph.areas.is_empty()) {
+                items.extend(shapes.middle_cell(region, domain));
+            }
+            normalised(items.into_iter().map(|item| &self.items[item]))
+        });
+        weights.collect()
     }
 }
 
@@ -104,7 +100,7 @@ fn normalised<'a>(items: impl Iterator<Item = &'a Item>) -> Weights {
 }
 
 impl Model {
-    /// The `shapes` declared under this name, or else the GeoJSON file at this path from `directory`.
+    /// The `shapes` declared under this name, or else the file of shapes at this path from `directory`.
     pub fn shapes(&self, name: &str, directory: &Path) -> Result<Shapes> {
         let path = directory.join(name);
         match self.inputs.set(name) {

@@ -1,7 +1,7 @@
 //! Scenarios as a YAML file states them.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -9,8 +9,9 @@ use serde::Deserialize;
 use super::Scenario;
 use super::change::{Change, Ledger};
 use super::inventory::Inventory;
+use crate::data::{Selection, Written};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::model::{Dynamics, Model};
+use crate::model::{Dynamics, Model, Overrides, Purpose, Sources};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "`scenarios:` with a list under it")]
@@ -29,13 +30,14 @@ struct Entry {
 
 impl ScenarioFile {
     /// `source` is the file's text, for errors to point into. Paths in it start from `directory`.
-    pub fn scenarios(&self, model: &Model, source: &Arc<Source>, directory: &Path) -> Result<Vec<Scenario>> {
+    pub fn scenarios(mut self, model: &Model, source: &Arc<Source>, directory: &Path) -> Result<Vec<Scenario>> {
         if self.scenarios.is_empty() {
             return Err(Diagnostic::input(format!("`{}` lists no scenario", source.name)));
         }
         let mut cursor = Cursor { source, offset: 0 };
         let mut scenarios: Vec<Scenario> = Vec::new();
-        for entry in &self.scenarios {
+        let written = Written::parse(source)?;
+        for (entry, written) in self.scenarios.iter_mut().zip(written.items("scenarios")) {
             let name = cursor.clone().next("name");
             let spans: Vec<_> = entry.changes.iter().map(|_| cursor.next("data")).collect();
             let fault =
@@ -45,6 +47,9 @@ impl ScenarioFile {
             }
             if scenarios.iter().any(|earlier| earlier.name == entry.name) {
                 return Err(fault("has the name of an earlier one"));
+            }
+            for ((change, written), span) in entry.changes.iter_mut().zip(written.items("changes")).zip(&spans) {
+                change.spell(written).map_err(|error| point(error, span))?;
             }
             scenarios.push(entry.scenario(model, &spans, directory)?);
         }
@@ -90,7 +95,7 @@ impl Entry {
                 ))
             }
         };
-        let (mut other, mut swapped): (Option<Model>, Vec<String>) = (None, Vec::new());
+        let (mut other, mut swaps, mut selections) = (None, Vec::new(), Vec::new());
         for (index, change) in self.changes.iter().enumerate() {
             change.check(fitted).map_err(blame(index))?;
             if let Some(file) = &change.file {
@@ -99,11 +104,19 @@ impl Entry {
                         Diagnostic::input(format!("this `file` would undo an earlier change to `{}`", change.data));
                     return Err(blame(index)(error.hint("swap the file first")));
                 }
-                let swap = [(change.data.clone(), directory.join(file))];
-                other = Some(other.as_ref().unwrap_or(fitted).with_data(&swap).map_err(blame(index))?);
-                swapped.push(change.data.clone());
+                swaps.push((change.data.clone(), directory.join(file)));
+                selections.extend(change.selections());
+                let keeps_conditions = !fitted.inputs.set(&change.data)?.request.selections.is_empty();
+                let explain = |error: Diagnostic| match keeps_conditions {
+                    true => {
+                        error.hint("the file is read with the model's `where`; a `where` beside `file` changes that")
+                    }
+                    false => error,
+                };
+                other = Some(read_anew(fitted, &swaps, &selections).map_err(explain).map_err(blame(index))?);
             }
         }
+        let swapped: Vec<_> = swaps.into_iter().map(|(data, _)| data).collect();
         let dynamics = other.as_ref().map(|other| on_fitted_domain(other, fitted)).transpose().map_err(blame(0))?;
         let model = other.as_ref().unwrap_or(fitted);
         let (mut ledgers, mut changes) = (BTreeMap::new(), Vec::new());
@@ -127,6 +140,14 @@ impl Entry {
             swapped: dynamics.map(|dynamics| (dynamics, swapped)),
         })
     }
+}
+
+fn read_anew(fitted: &Model, swaps: &[(String, PathBuf)], selections: &[(String, Selection)]) -> Result<Model> {
+    if selections.is_empty() {
+        return fitted.with_data(swaps);
+    }
+    let overrides = Overrides { data: [&fitted.overrides.data, swaps].concat(), ..fitted.overrides.clone() };
+    Model::compile(Sources::Reselected(&fitted.files, selections), &overrides, Purpose::Fit)
 }
 
 /// Sharing the fitted model's domain lets the changed one reuse its factorisations.

@@ -139,8 +139,7 @@ impl Question<'_> {
     /// For each scenario, its reduction in each region; none where a region has no weight in the domain.
     /// Also the number of draws used.
     pub fn by_region(&self, shapes: &Shapes) -> Result<(Vec<Vec<Option<Estimate>>>, usize)> {
-        let weights: Vec<Weights> =
-            shapes.regions.iter().map(|region| self.exposure.within(region, self.model)).collect();
+        let weights: Vec<Weights> = self.exposure.within(shapes, &self.model.inputs.domain);
         let targets: Vec<Weights> = weights.iter().filter(|weights| !weights.is_empty()).cloned().collect();
         if targets.is_empty() {
             return Err(Diagnostic::input("none of the regions has any weight within the domain")

@@ -201,6 +201,26 @@ fn a_file_chooses_scales_adds_and_swaps() {
 }
 
 #[test]
+fn labels_that_look_like_numbers_keep_their_spelling() {
+    let world = World::plain();
+    let labels = ["1.1", "1.10", "1e3", "1000.0", "0x1F", "31", "true", "True", "null"];
+    let table = |removed: &str| {
+        let rows = labels
+            .iter()
+            .zip(1..)
+            .map(|(&label, tons)| format!("{label},1,1,{}\n", tons * i32::from(label != removed)));
+        format!("name,x,y,tons\n{}", rows.collect::<String>())
+    };
+    fs::write(world.directory.path().join("coded.csv"), table("")).unwrap();
+    let cases = labels.map(|label| (label, format!("label: {label}")));
+    for (label, selector) in cases.into_iter().chain([("1.10", "where: {name: [1.10]}".into())]) {
+        let changes = format!("{{data: stacks, file: coded.csv}}, {{data: stacks, {selector}, remove: true}}");
+        let outcomes = world.outcomes(&world.read(&[&changes]).unwrap());
+        assert_close(outcomes[0].reduction.mean, world.reference(&[("stacks", table(label))]), &selector);
+    }
+}
+
+#[test]
 fn offsets_and_products_of_two_changed_data_sets_count() {
     for offset in ["beta * cover", "exp(cover / 9)"] {
         let world = World::new(GRID, "source(beta * stacks * cover)", &format!("{}, offset = {offset}", LAWS[0]));
@@ -284,6 +304,9 @@ fn faults_in_a_file_are_named() {
         ("{data: stacks, add: {x: 1, value: 1}}", "needs `x` and `y`"),
         ("{data: stacks, file: absent.csv}", "absent.csv"),
         ("{data: stacks, scale: 2}, {data: stacks, file: stacks.csv}", "would undo"),
+        ("{data: stacks, where: {state: OH, state: KY}, scale: 0}", "the key `state` is given twice"),
+        ("{data: stacks, file: stacks.csv, where: {state: [OH, KY]}}", "one value or a range"),
+        ("{data: stacks, file: stacks.csv, where: {state: TX}}", "its values are IN, KY, OH"),
         ("", "has no changes"),
     ];
     for (changes, wanted) in cases {

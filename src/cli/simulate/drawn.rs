@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use crate::data::{self, Choice, Layer, Points, Request};
+use crate::data::{self, Choice, Layer, Points, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::Domain;
 use crate::model::{Contents, DataKind, DataSet, Model};
@@ -52,7 +52,7 @@ impl<'a> Drawn<'a> {
         match (extension.as_str(), self.set.kind) {
             ("nc" | "nc4", DataKind::Field) => raster(data::netcdf_bytes),
             ("tif" | "tiff", DataKind::Field) => raster(data::geotiff_bytes),
-            ("nc" | "nc4" | "tif" | "tiff" | "asc" | "xlsx" | "xls" | "gz", _) => {
+            ("nc" | "nc4" | "tif" | "tiff" | "asc" | "xlsx" | "xls" | "gz" | "shp" | "dbf" | "zip", _) => {
                 Err(Diagnostic::input(format!("`{}` cannot be written as a `.{extension}` file", self.name()))
                     .hint(format!("write a `.csv`, and fit it with `--data {}=FILE.csv`", self.name())))
             }
@@ -101,7 +101,10 @@ impl<'a> Drawn<'a> {
         for (heading, named) in headings.iter_mut().zip(places) {
             named.iter().for_each(|named| heading.clone_from(named));
         }
-        let added: Vec<_> = request.selections.iter().filter(|selection| !headings.contains(&selection.name)).collect();
+        let mut added: Vec<&Selection> = Vec::new();
+        for selection in request.selections.iter().filter(|selection| !headings.contains(&selection.name)) {
+            added.extend(added.iter().all(|earlier| !earlier.is_on(&selection.name)).then_some(selection));
+        }
         let chosen = added.iter().map(|selection| match &selection.choice {
             Choice::Number(number) | Choice::NumberRange(number, _) => number.to_string(),
             Choice::Text(text) | Choice::TextRange(text, _) => data::harmless(text).into_owned(),
@@ -109,7 +112,8 @@ impl<'a> Drawn<'a> {
         let chosen: Vec<_> = chosen.collect();
         let mut writer = csv::Writer::from_writer(table);
         let headings = headings.iter().chain(added.iter().map(|selection| &selection.name));
-        writer.write_record(headings.map(|heading| data::harmless(heading).into_owned()))?;
+        let headings = data::unique_names(headings.map(String::as_str));
+        writer.write_record(headings.iter().map(|heading| data::harmless(heading).into_owned()))?;
         for record in reader.records() {
             writer.write_record(record?.iter().chain(chosen.iter().map(String::as_str)))?;
         }

@@ -1,6 +1,7 @@
 //! Tables, from delimited text or a workbook.
 
 mod dates;
+pub(super) mod dbase;
 mod delimited;
 mod layout;
 mod numbers;
@@ -73,16 +74,16 @@ impl Table {
     /// `sheet` chooses among those of a workbook.
     fn from_bytes(bytes: Vec<u8>, request: &Request, sheet: Option<&str>, row_bytes: usize) -> Result<Self> {
         let file = &request.file();
-        let table = if workbook::is_workbook(&bytes) {
+        Ok(if workbook::is_workbook(&bytes) {
             workbook::read(bytes, file, sheet)?
+        } else if request.path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("dbf")) {
+            dbase::read(&bytes, file, dbase::declared_encoding(request)?.as_deref())?.0
         } else {
             let Text { text, guess } = Text::decode(bytes, file, request.encoding.as_deref())?;
             let mut table = delimited::read(&text, file, row_bytes)?;
             table.notes.extend(guess);
             table
-        };
-        let date_order = Order::ALL.into_iter().find(|order| request.dates.as_deref() == Some(order.name()));
-        Ok(Self { date_order, ..table })
+        })
     }
 
     pub fn new(file: &str, header: Vec<String>) -> Self {
@@ -124,6 +125,11 @@ impl Table {
     pub fn push_typed(&mut self, line: usize, cells: &[(String, Mark)]) -> Result<()> {
         self.marks.extend(cells.iter().map(|&(_, mark)| mark));
         self.push(line, cells.iter().map(|(text, _)| text.as_str()))
+    }
+
+    /// A row as `push_typed` takes it.
+    pub fn typed_row(&self, row: usize) -> impl Iterator<Item = (String, Mark)> {
+        (0..self.header.len()).map(move |column| (self.cell(row, column).into(), self.mark(row, column)))
     }
 
     fn mark(&self, row: usize, column: usize) -> Mark {

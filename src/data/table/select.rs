@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::Table;
+use crate::data::date::Order;
 use crate::data::summary::{abridged, excerpt};
 use crate::data::{Choice, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result};
@@ -36,10 +37,18 @@ impl Table {
             }
         }
         let at_first = if selections.is_empty() { row_bytes } else { 2 * size_of::<usize>() };
-        let table = Self::from_bytes(bytes, request, sheet.as_deref(), at_first)?;
+        let selected = Self::from_bytes(bytes, request, sheet.as_deref(), at_first)?.narrowed(selections, request)?;
+        let (count, file) = (selected.rows.len(), &selected.table.file);
+        memory::require((count * row_bytes) as f64, &format!("using {count} rows of `{file}`"))?;
+        Ok(selected)
+    }
+
+    /// Applies conditions, with the request's order of dates. A column of which all is asked for need not be there.
+    pub fn narrowed(self, mut selections: Vec<Selection>, request: &Request) -> Result<Selected> {
+        let date_order = Order::ALL.into_iter().find(|order| request.dates.as_deref() == Some(order.name()));
+        let table = Self { date_order, ..self };
         selections.retain(|selection| !selection.choice.is_all() || !table.columns_named(&selection.name).is_empty());
         let rows = table.select((0..table.row_count()).collect(), &selections)?;
-        memory::require((rows.len() * row_bytes) as f64, &format!("using {} rows of `{}`", rows.len(), table.file))?;
         let columns = selections.iter().map(|selection| table.column(&selection.name)).collect::<Result<_>>()?;
         Ok(Selected { table, rows, columns })
     }

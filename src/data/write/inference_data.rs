@@ -2,6 +2,7 @@
 
 use netcdf_writer::{NcFileBuilder, NcWriteFormat, NcWriteOptions};
 
+use super::unique_names;
 use crate::diagnostic::{Diagnostic, Result};
 
 /// Named values. In a group of draws, the chains lie end to end.
@@ -26,14 +27,16 @@ fn build(
         let length = variables.first().map_or(0, |(_, values)| values.len() / chains);
         let dimensions =
             [axis(&mut file, format!("{group}/chain"), chains)?, axis(&mut file, format!("{group}/draw"), length)?];
-        for (name, values) in *variables {
-            let suffix = if ["chain", "draw"].contains(name) { "_" } else { "" };
-            let variable = file.add_variable_path::<f64>(format!("{group}/{name}{suffix}"), &dimensions)?;
+        let names = unique_names(["chain", "draw"].into_iter().chain(variables.iter().map(|&(name, _)| name)));
+        for (name, (_, values)) in names[2..].iter().zip(*variables) {
+            let variable = file.add_variable_path::<f64>(format!("{group}/{name}"), &dimensions)?;
             file.write_variable(variable, values)?;
         }
     }
-    for (name, values) in observed {
-        let dimension = axis(&mut file, format!("observed_data/{name}_index"), values.len())?;
+    let indices: Vec<_> = observed.iter().map(|(name, _)| format!("{name}_index")).collect();
+    let names = unique_names(observed.iter().map(|&(name, _)| name).chain(indices.iter().map(String::as_str)));
+    for ((name, values), index) in observed.iter().zip(&names[observed.len()..]) {
+        let dimension = axis(&mut file, format!("observed_data/{index}"), values.len())?;
         let variable = file.add_variable_path::<f64>(format!("observed_data/{name}"), &[dimension])?;
         file.write_variable(variable, values)?;
     }

@@ -5,9 +5,10 @@ mod inference_data;
 mod netcdf;
 mod table;
 
+use std::collections::HashSet;
+
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Domain, Grid};
-pub(crate) use geotiff::geotiff_bytes;
 pub(crate) use inference_data::inference_data_bytes;
 pub(crate) use netcdf::netcdf_bytes;
 
@@ -20,6 +21,29 @@ pub(crate) struct Layer<'a> {
     pub name: &'a str,
     pub units: Option<&'a str>,
     pub values: &'a [f64],
+}
+
+/// The names, with `_` added to each repeat until it is like no other. A name that is there once is kept.
+pub(crate) fn unique_names<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    let names: Vec<_> = names.into_iter().collect();
+    let (mut taken, mut seen): (HashSet<_>, _) = (names.iter().map(|&name| name.to_owned()).collect(), HashSet::new());
+    let unique = |name: &'a str| {
+        let mut unique = name.to_owned();
+        if !seen.insert(name) {
+            while !taken.insert(unique.clone()) {
+                unique.push('_');
+            }
+        }
+        unique
+    };
+    names.iter().copied().map(unique).collect()
+}
+
+/// One band a layer, each with a name of its own.
+pub(crate) fn geotiff_bytes(domain: &Domain, layers: &[Layer]) -> Result<Vec<u8>> {
+    let names = unique_names(layers.iter().map(|layer| layer.name));
+    let layers: Vec<_> = layers.iter().zip(&names).map(|(layer, name)| Layer { name, ..*layer }).collect();
+    geotiff::geotiff_bytes(domain, &layers)
 }
 
 fn grid_of<'a>(domain: &'a Domain, format: &str) -> Result<&'a Grid> {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::io::{self, Write};
 
-use super::Layer;
+use super::{Layer, unique_names};
 use crate::data::table::Table;
 use crate::domain::Domain;
 
@@ -26,6 +26,10 @@ fn number(value: f64) -> String {
     }
 }
 
+fn write_header<'a>(writer: &mut csv::Writer<impl Write>, headings: impl Iterator<Item = &'a str>) -> io::Result<()> {
+    writer.write_record(unique_names(headings).iter().map(|heading| harmless(heading).into_owned())).map_err(plain)
+}
+
 /// One row a cell: a graph's ids, the coordinates, then the layers.
 pub(crate) fn write_cells_csv(out: impl Write, domain: &Domain, layers: &[Layer]) -> io::Result<()> {
     // A grid's centres are shown without the last digits, which hold only the rounding of their arithmetic.
@@ -40,7 +44,7 @@ pub(crate) fn write_cells_csv(out: impl Write, domain: &Domain, layers: &[Layer]
     let (names, graph) = (domain.coordinate_names(), domain.as_graph());
     let headings =
         graph.map(|_| "id").into_iter().chain(names.iter().copied()).chain(layers.iter().map(|layer| layer.name));
-    writer.write_record(headings.map(|heading| harmless(heading).into_owned())).map_err(plain)?;
+    write_header(&mut writer, headings)?;
     for (cell, &centre) in domain.centres.iter().enumerate() {
         let id = graph.map(|graph| harmless(&graph.ids[cell]).into_owned());
         let numbers = tidy(centre).into_iter().take(names.len()).chain(layers.iter().map(|layer| layer.values[cell]));
@@ -58,22 +62,21 @@ pub(in crate::data) fn write_table(
 ) -> io::Result<()> {
     let replaced = table.columns_named(name).first().copied();
     let indices: Vec<_> = rows.iter().map(|&(row, _)| row).collect();
-    // Numbers lose their local spelling, while codes such as 007 keep theirs.
-    let is_local = |column: usize| {
-        indices.iter().any(|&row| table.cell(row, column).contains(|letter: char| !letter.is_ascii_digit()))
+    let is_blank = |&column: &usize| {
+        table.header[column].is_empty() && indices.iter().all(|&row| table.cell(row, column).is_empty())
     };
-    let numbers = |column| {
-        is_local(column).then(|| table.numbers(column, &indices).ok()).flatten().filter(|_| table.is_numeric(column))
-    };
-    let numbers: Vec<_> = (0..table.header.len()).map(numbers).collect();
+    let columns = (0..table.header.len()).filter(|column| !is_blank(column));
+    let numbers = |column| table.is_numeric(column).then(|| table.numbers(column, &indices).ok()).flatten();
+    let columns: Vec<_> = columns.map(|column| (column, numbers(column))).collect();
     let mut writer = csv::Writer::from_writer(out);
-    let headings = table.header.iter().map(String::as_str).chain(replaced.is_none().then_some(name));
-    writer.write_record(headings.map(|heading| harmless(heading).into_owned())).map_err(plain)?;
+    let headings = columns.iter().map(|&(column, _)| table.header[column].as_str());
+    write_header(&mut writer, headings.chain(replaced.is_none().then_some(name)))?;
     for (index, &(row, value)) in rows.iter().enumerate() {
-        let cells = numbers.iter().enumerate().map(|(column, numbers)| match numbers {
-            _ if replaced == Some(column) => number(value),
-            Some(numbers) => number(numbers[index]),
-            None => harmless(table.cell(row, column)).into_owned(),
+        let cells = columns.iter().map(|(column, numbers)| match (numbers, table.cell(row, *column)) {
+            _ if replaced == Some(*column) => number(value),
+            // Numbers lose their local spelling, while codes such as 007 and 1.10 keep theirs.
+            (Some(numbers), cell) if cell.parse() != Ok(numbers[index]) && !cell.is_empty() => number(numbers[index]),
+            (_, cell) => harmless(cell).into_owned(),
         });
         writer.write_record(cells.chain(replaced.is_none().then(|| number(value)))).map_err(plain)?;
     }

@@ -11,8 +11,7 @@ pub(super) struct Chart {
 
 impl Chart {
     pub fn new(polygons: &[Polygon], on_sphere: bool) -> Result<Self> {
-        let Bounds { y, .. } =
-            Bounds::around(polygons.iter().flat_map(|polygon| polygon.rings.iter().flatten().copied()));
+        let Bounds { y, .. } = Polygon::bounds_of(polygons);
         if on_sphere && (y[0] < -85.0 || y[1] > 85.0) {
             return Err(Diagnostic::input(
                 "a mesh in longitude and latitude must stay within 85 degrees of the equator",

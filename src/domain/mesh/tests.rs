@@ -8,10 +8,6 @@ fn square([x, y]: [f64; 2], side: f64) -> Vec<[f64; 2]> {
     vec![[x, y], [x + side, y], [x + side, y + side], [x, y + side]]
 }
 
-fn area(ring: &[[f64; 2]]) -> f64 {
-    Polygon { rings: vec![ring.to_vec()] }.sides().map(|[from, to]| cross(ring[0], from, to) / 2.0).sum()
-}
-
 /// What makes the scheme consistent: closed cells, and no diffusion of a linear field away from the rim.
 fn assert_sound(domain: &Domain, max_edge: f64) {
     let mut balance = vec![[0.0; 4]; domain.cell_count()];
@@ -30,7 +26,7 @@ fn assert_sound(domain: &Domain, max_edge: f64) {
     // A weight cut off at zero would break the last two.
     assert!(balance.iter().flatten().all(|part| part.abs() < 1e-6 * max_edge));
     for cell in 0..domain.cell_count() {
-        assert!((area(&domain.outline(cell)) / domain.volumes[cell] - 1.0).abs() < 1e-6);
+        assert!((Polygon::signed_area(&domain.outline(cell)) / domain.volumes[cell] - 1.0).abs() < 1e-6);
         assert_eq!(domain.locate(domain.centres[cell]), Some(cell));
     }
 }

@@ -40,6 +40,13 @@ pub(crate) enum Geometry {
         nodes: Vec<[f64; 2]>,
         edges: Vec<[usize; 2]>,
     },
+    /// Regions on `side` x `side` pixels. `slots` has those of each, counted as on a grid.
+    Areas {
+        x: [f64; 2],
+        y: [f64; 2],
+        side: usize,
+        slots: Vec<Vec<usize>>,
+    },
 }
 
 /// What all the maps of one domain share.
@@ -56,6 +63,7 @@ impl Chart {
     pub(super) fn cell_count(&self) -> usize {
         match &self.geometry {
             Geometry::Grid { slots, .. } => slots.len(),
+            Geometry::Areas { slots, .. } => slots.len(),
             Geometry::Line { centres, .. } => centres.len(),
             Geometry::Mesh { vertices: points, .. } | Geometry::Graph { nodes: points, .. } => points.len(),
         }
@@ -63,7 +71,7 @@ impl Chart {
 
     fn extent(&self) -> [[f64; 2]; 2] {
         match &self.geometry {
-            Geometry::Grid { x, y, .. } => [*x, *y],
+            Geometry::Grid { x, y, .. } | Geometry::Areas { x, y, .. } => [*x, *y],
             Geometry::Line { x, .. } => [*x, [0.0, 1.0]],
             Geometry::Mesh { vertices, .. } => [0, 1].map(|axis| padded_range(vertices.iter().map(|at| at[axis]))),
             Geometry::Graph { nodes, .. } => {
@@ -91,6 +99,12 @@ impl Chart {
         match &self.geometry {
             Geometry::Grid { columns, rows, slots, .. } => {
                 svg.image(frame.area, &grid_raster(*columns, *rows, slots, values).uri(scale));
+            }
+            Geometry::Areas { side, slots, .. } => {
+                let pixels =
+                    slots.iter().zip(values).flat_map(|(own, &value)| own.iter().map(move |&slot| (slot, value)));
+                let (slots, values): (Vec<_>, Vec<_>) = pixels.unzip();
+                svg.image(frame.area, &grid_raster(*side, *side, &slots, &values).uri(scale));
             }
             Geometry::Mesh { vertices, triangles } => {
                 let (mut raster, pixels) = blank_raster(frame, 1.6);
