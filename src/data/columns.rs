@@ -1,8 +1,8 @@
 //! Which columns of a table hold the coordinates, the node ids and the values.
 
 use super::plausibility::Extremes;
-use super::summary::excerpt;
-use super::table::{Selected, Table, loose, unit_of};
+use super::summary::{abridged, excerpt};
+use super::table::{Selected, Table, is_missing, loose, unit_of};
 use super::{Request, Summary};
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
 use crate::domain::Crs;
@@ -167,6 +167,24 @@ fn stand_in(table: &Table, column: usize, name: &str) -> Option<Diagnostic> {
     })
 }
 
+/// A warning if a column gives the rows different units of measure. The `Unit` of a power plant is none.
+fn mixed_units(table: &Table, rows: &[usize]) -> Option<Diagnostic> {
+    const HEADINGS: [&str; 5] = ["unit", "units", "unitofmeasure", "unitsofmeasure", "uom"];
+    const PLAIN: [&str; 12] = ["ppm", "ppb", "ppt", "%", "kg", "t", "kt", "ton", "tons", "tonnes", "lb", "lbs"];
+    let column = table.header.iter().position(|heading| HEADINGS.contains(&loose(heading).as_str()))?;
+    let is_measure = |unit: &String| {
+        let is_ratio = (unit.contains('/') || unit.contains(" per ")) && unit.starts_with(char::is_alphabetic);
+        !is_missing(unit) && (is_ratio || PLAIN.contains(&unit.to_lowercase().as_str()))
+    };
+    let mut units = table.distinct(column, rows);
+    units.retain(is_measure);
+    units.iter().any(|unit| unit.to_lowercase() != units[0].to_lowercase()).then(|| {
+        let (file, heading) = (&table.file, &table.header[column]);
+        Diagnostic::warning(format!("the rows of `{file}` differ in `{heading}`: {}", abridged(&units)))
+            .hint("no unit is converted; choose one with `where`, or convert the values")
+    })
+}
+
 /// The values of the selected rows as the file has them, and the start of their summary.
 pub(super) struct Values {
     pub column: usize,
@@ -199,6 +217,7 @@ impl Values {
         summary
             .notes
             .extend(doubt.into_iter().chain(request.value.as_ref().and_then(|name| stand_in(table, column, name))));
+        summary.notes.extend(mixed_units(table, rows));
         Ok(Self { column, raw, summary })
     }
 

@@ -27,20 +27,20 @@ pub(super) struct Date {
 /// How to read a date that does not start with a year of four digits.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    Dmy,
+    Mdy,
+    Ymd,
 }
 
 impl Order {
-    pub const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
+    pub const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
 
     /// As the option `dates` spells it.
     pub fn name(self) -> &'static str {
         match self {
-            Self::DayFirst => "dmy",
-            Self::MonthFirst => "mdy",
-            Self::YearFirst => "ymd",
+            Self::Dmy => "dmy",
+            Self::Mdy => "mdy",
+            Self::Ymd => "ymd",
         }
     }
 }
@@ -65,7 +65,7 @@ impl Date {
         let digits = text.trim().bytes().take_while(u8::is_ascii_digit).count();
         match text.trim().parse() {
             Ok(year) if digits <= 4 => Some(Self { parts: vec![year], zone: None }),
-            _ => Self::parse(text, Order::YearFirst).filter(|_| digits >= 4),
+            _ => Self::parse(text, Order::Ymd).filter(|_| digits >= 4),
         }
     }
 
@@ -130,7 +130,7 @@ fn calendar_parts(text: &str, order: Order) -> Option<Vec<i64>> {
     match (&words[..], &numbers[..], order) {
         ([name], &[only], _) if only.len() == 4 => Some(vec![year(only)?, month_named(name)?]),
         ([name], &[first, second], _) => {
-            let from_year = first.len() == 4 || (second.len() != 4 && order == Order::YearFirst);
+            let from_year = first.len() == 4 || (second.len() != 4 && order == Order::Ymd);
             let (years, day) = if from_year { (first, second) } else { (second, first) };
             Some(vec![year(years)?, month_named(name)?, small(day)?])
         }
@@ -140,10 +140,8 @@ fn calendar_parts(text: &str, order: Order) -> Option<Vec<i64>> {
         (_, &[first, ..], _) if first.len() >= 6 => compact(&numbers.concat(), order),
         (_, &[first, ref rest @ ..], _) if first.len() == 4 => date(first, rest),
         (_, &[month, years], _) if years.len() == 4 => date(years, &[month]),
-        (_, &[day, month, years], Order::DayFirst) | (_, &[month, day, years], Order::MonthFirst) => {
-            date(years, &[month, day])
-        }
-        (_, &[years, month, day], Order::YearFirst) => date(years, &[month, day]),
+        (_, &[day, month, years], Order::Dmy) | (_, &[month, day, years], Order::Mdy) => date(years, &[month, day]),
+        (_, &[years, month, day], Order::Ymd) => date(years, &[month, day]),
         _ => None,
     }
 }
@@ -151,9 +149,9 @@ fn calendar_parts(text: &str, order: Order) -> Option<Vec<i64>> {
 /// Digits with nothing between them, such as 20110714.
 fn compact(digits: &str, order: Order) -> Option<Vec<i64>> {
     let digits = match (order, digits.len()) {
-        (Order::YearFirst, 6 | 8 | 10 | 12 | 14) => digits.to_owned(),
-        (Order::DayFirst, 8) => [&digits[4..], &digits[2..4], &digits[..2]].concat(),
-        (Order::MonthFirst, 8) => [&digits[4..], &digits[..4]].concat(),
+        (Order::Ymd, 6 | 8 | 10 | 12 | 14) => digits.to_owned(),
+        (Order::Dmy, 8) => [&digits[4..], &digits[2..4], &digits[..2]].concat(),
+        (Order::Mdy, 8) => [&digits[4..], &digits[..4]].concat(),
         _ => return None,
     };
     let pairs = (4..digits.len()).step_by(2).map(|start| digits[start..start + 2].parse().ok());
@@ -199,7 +197,7 @@ mod tests {
             ("Jan 2020", 2, None),
             ("01/2020", 2, None),
         ] {
-            let order = if text.starts_with('2') { Order::YearFirst } else { Order::DayFirst };
+            let order = if text.starts_with('2') { Order::Ymd } else { Order::Dmy };
             let parts = [2020, 1, 5, 13, 0, 0][..length].to_vec();
             assert_eq!(Date::parse(text, order), Some(Date { parts, zone }), "{text}");
         }

@@ -113,11 +113,10 @@ impl Text {
             })?,
         };
         text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
-        if text.contains('\0') {
-            return Err(Diagnostic::input(format!(
-                "`{file}` is not a text file, or is in an encoding that is not read"
-            ))
-            .hint("save it as UTF-8"));
+        if let Some(zero) = text.find('\0') {
+            let line = 1 + text[..zero].matches('\n').count();
+            let message = format!("`{file}` is not a text file, or is in an encoding that is not read");
+            return Err(Diagnostic::input(message).hint(format!("line {line} has a zero byte; save it as UTF-8 text")));
         }
         for (odd, plain) in [("\u{feff}", ""), ("\r\n", "\n"), ("\r", "\n")] {
             if text.contains(odd) {

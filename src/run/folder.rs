@@ -49,12 +49,12 @@ impl Folder {
         create_folder(path)?;
         let lock = File::options().create(true).append(true).open(path.join(LOCK)).map_err(cannot("write in", path))?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
+            // The file systems of some clusters have no locks, and each says so with another error.
+            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self { path: path.to_owned(), _lock: lock }),
             Err(TryLockError::WouldBlock) => {
                 let message = format!("`{}` is in use by another run", path.display());
                 Err(Diagnostic::input(message).hint("wait for it, or choose another folder with `--out`"))
             }
-            Err(TryLockError::Error(error)) => Err(cannot("lock", path)(error)),
         }
     }
 

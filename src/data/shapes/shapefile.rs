@@ -101,6 +101,9 @@ fn read_records(bytes: Vec<u8>, request: &Request) -> Result<(Table, Vec<Shape>,
     }
     memory::require(4.0 * bytes.len() as f64, &format!("the shapefile `{file}`"))?;
     let index = companions.read("shx", file)?;
+    if !counts_fit(&bytes, index.as_deref()) {
+        return Err(damaged(file, "shapefile", "it counts more records or points than it holds"));
+    }
     let shapes = contained(file, "shapefile", || {
         let reader = match index {
             Some(index) => ShapeReader::with_shx(Cursor::new(bytes), Cursor::new(index)),
@@ -120,6 +123,28 @@ fn read_records(bytes: Vec<u8>, request: &Request) -> Result<(Table, Vec<Shape>,
     let mut shapes: Vec<_> = shapes.into_iter().map(Some).collect();
     let kept = (0..table.row_count()).filter_map(|row| shapes[table.line(row) - 1].take()).collect();
     Ok((table, kept, crs))
+}
+
+/// The crate sets memory aside for whatever a file counts, and a damaged count would pass for a lack of memory.
+fn counts_fit(bytes: &[u8], index: Option<&[u8]>) -> bool {
+    const HEADER: usize = 100;
+    let word = |bytes: &[u8], at: usize| bytes.get(at..)?.first_chunk::<4>().copied();
+    // Lengths and offsets are big-endian, and in pairs of bytes.
+    let length = |bytes: &[u8], at: usize| word(bytes, at).map(|word| 2 * u32::from_be_bytes(word) as usize);
+    let count = |at: usize| word(bytes, at).map_or(0, |word| u32::from_le_bytes(word) as usize);
+    // By the type of its shape, a record counts parts and points, or only points.
+    let fits = |start: usize| match count(start + 8) {
+        3 | 5 | 13 | 15 | 23 | 25 | 31 => count(start + 44).max(count(start + 48)) <= bytes.len(),
+        8 | 18 | 28 => count(start + 44) <= bytes.len(),
+        _ => true,
+    };
+    match index {
+        Some(index) => {
+            length(index, 24) <= Some(index.len())
+                && (HEADER..index.len()).step_by(8).filter_map(|entry| length(index, entry)).all(fits)
+        }
+        None => std::iter::successors(Some(HEADER), |&start| Some(start + 8 + length(bytes, start + 4)?)).all(fits),
+    }
 }
 
 fn attributes(companions: &mut Companions, request: &Request, shapes: usize) -> Result<Table> {

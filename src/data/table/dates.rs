@@ -86,7 +86,7 @@ impl Table {
         let mut readings: Vec<_> = orders.into_iter().map(read).collect();
         let most = readings.iter().map(|reading| reading.dates.len()).max();
         readings.retain(|reading| Some(reading.dates.len()) == most);
-        if readings[0].order == Order::DayFirst && readings[0].dates.keys().all(is_day_first) {
+        if readings[0].order == Order::Dmy && readings[0].dates.keys().all(is_day_first) {
             readings.truncate(1);
         }
         readings
@@ -127,13 +127,16 @@ impl Selected {
         let first: Vec<_> = rows.iter().take(1000).map(|&(row, _)| row).collect();
         let candidates = (0..table.header.len()).filter(|column| !taken.contains(column));
         let found = candidates.filter(|&column| !has_word(&table.header[column], LIFE_WORDS)).filter_map(|column| {
-            let (is_named, has_dates) = (table.is_named_for_time(column), table.holds_dates(column, &first, false));
-            let dated = (is_named || has_dates).then(|| self.dated_by(column, rows))??;
+            let is_named = table.is_named_for_time(column);
             // Beside `date` and `year` there are `tons_per_year` and `run_time`, and dates of other events.
-            let is_year = |cell: &String| cell.parse().is_ok_and(|year: f64| (1500.0..2500.0).contains(&year));
-            let is_plain = TIME_WORDS.split(' ').any(|word| word == super::loose(&dated.column));
-            let is_time = is_plain || has_dates || table.holds_dates(column, &first, true) || is_year(&dated.first);
-            (is_time && (is_named || dated.recurs)).then_some(dated)
+            let is_year = |&row: &usize| {
+                let cell = table.cell(row, column);
+                is_missing(cell) || cell.parse().is_ok_and(|year: u32| (1500..2500).contains(&year))
+            };
+            let is_plain = TIME_WORDS.split(' ').any(|word| word == super::loose(&table.header[column]));
+            let has_years = is_named && first.iter().all(is_year);
+            let is_time = is_plain || has_years || table.holds_dates(column, &first, is_named);
+            is_time.then(|| self.dated_by(column, rows))?.filter(|dated| is_named || dated.recurs)
         });
         found.max_by_key(|dated| (dated.recurs, dated.count))
     }

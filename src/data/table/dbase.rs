@@ -55,7 +55,8 @@ pub(in crate::data) fn read(bytes: &[u8], file: &str, declared: Option<&str>) ->
     let records = bytes.get(start..start + count * length).ok_or_else(|| fault("it lacks some of its records"))?;
     let fields = bytes.get(32..start).unwrap_or_default().chunks_exact(32).take_while(|field| field[0] != b'\r');
     let fields: Vec<_> = fields.map(|field| (&field[..11], field[11], usize::from(field[16]))).collect();
-    if fields.iter().any(|&(.., width)| width == 0) || fields.iter().map(|&(.., width)| width).sum::<usize>() >= length
+    if fields.iter().any(|&(.., width)| width == 0)
+        || fields.iter().map(|&(.., width)| width).sum::<usize>() + 1 != length
     {
         return Err(fault("its fields do not fit its records"));
     }

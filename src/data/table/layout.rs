@@ -74,7 +74,9 @@ fn header_position(opening: &[Row]) -> Option<usize> {
 /// Words where the next row has numbers, in a table of places.
 fn is_units_row(header: &Row, row: &Row, next: &Row) -> bool {
     let has_places = header.has_any(LONGITUDE) || header.has_any(X);
-    let is_unit = |(cell, below): (&String, &String)| !numbers::is_missing(cell) && numbers::looks_numeric(below);
+    let is_unit = |(cell, below): (&String, &String)| {
+        (cell == "-" || !numbers::is_missing(cell)) && numbers::looks_numeric(below)
+    };
     has_places && !row.has_number() && !row.is_comment() && row.cells.iter().zip(&next.cells).any(is_unit)
 }
 

@@ -96,8 +96,12 @@ impl Table {
         let which = if rows.len() < self.row_count() { "remaining row" } else { "row" };
         let fault = Diagnostic::input(format!("no {which} of `{}` has {selection}", self.file));
         let values = self.distinct(column, rows);
+        let counts_days = |value: &String| value.parse().is_ok_and(|days: f64| (2e4..8e4).contains(&days));
         let fault = match (selection.choice.period(), self.holds_dates(column, rows, true)) {
             (None, true) => fault.hint("after `where`, a date starts with its year, as in \"2011-07-14\""),
+            (Some([first, _]), false) if first.parts[0] < 2500 && values.iter().all(counts_days) => {
+                fault.hint("a spreadsheet's day numbers are not taken for dates; format the column as dates")
+            }
             (Some([first, _]), false) if first.parts.len() > 1 => {
                 fault.hint("the cells of this column are not taken for dates; write them as in 2011-07-14")
             }

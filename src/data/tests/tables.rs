@@ -109,6 +109,7 @@ pub(super) fn forms() -> Vec<(&'static str, Vec<u8>)> {
         ("comments", format!("# name, lon, lat, tons\n{}", CLEAN.replace("Elm", "# checked\nElm"))),
         ("a commented header", format!("# {CLEAN}")),
         ("a row of units", CLEAN.replace("tons", "tons\n,degrees_east,degrees_north,t")),
+        ("a row without units", CLEAN.replace("tons", "tons\n-,-,-,-")),
         ("a footnote", format!("{CLEAN}\nSource: a survey\n")),
         ("unnamed row numbers", each_line(|index, line| number(index, ",") + line)),
         ("named row numbers", each_line(|index, line| number(index, "X,") + line)),

@@ -79,6 +79,7 @@ fn parts_that_are_absent_foreign_or_damaged_are_named() {
     assert_noted(&read(&|files| files.truncate(3)).unwrap().summary, "read as windows-1252");
     assert_refused(read(&|files| files.truncate(2)), "no `.dbf` file");
     assert_refused(read(&|files| files[2].1 = attributes(&[b" East      1"])), "3 shapes, but its `.dbf` has 1");
+    assert_refused(read(&|files| files[0].1[151] = 0x7f), "counts more records or points");
     for (part, length) in [(0, 50), (0, 200), (2, 20), (2, 110)] {
         assert_refused(read(&|files| files[part].1.truncate(length)), "damaged or cut short");
     }

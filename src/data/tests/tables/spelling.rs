@@ -40,6 +40,17 @@ fn the_unit_of_a_coordinate_is_honoured() {
 }
 
 #[test]
+fn rows_in_different_units_draw_a_warning() {
+    let read = |[first, second]: [&str; 2]| {
+        let folder = Folder::new();
+        read_points(&folder.save("t.csv", format!("x,y,Unit,t\n0,0,{first},1\n0,0,{second},2\n")), &plane(1, 1))
+            .unwrap()
+    };
+    assert_noted(&read(["ppm", "µg/m³"]).summary, "differ in `Unit`: ppm, µg/m³");
+    assert!(read(["A", "CT1"]).summary.notes.is_empty());
+}
+
+#[test]
 fn row_names_of_r_are_told_from_a_separator_at_the_end() {
     for table in [
         "'x' 'y' 't'\n'5' 0 0 7\n'2' 1 0 8\n",
