@@ -19,7 +19,7 @@ pub(crate) struct Points {
     /// Those inside the domain, in the file's order.
     pub points: Vec<Point>,
     pub summary: Summary,
-    /// Set if the points differ in a column of dates, times or years. Its `steps` follow `points`.
+    /// Set if the points differ in a column of dates, times or years.
     #[allow(dead_code)]
     pub dated: Option<Dated>,
     table: Arc<Table>,

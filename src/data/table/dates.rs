@@ -1,6 +1,6 @@
 //! Columns of dates: which order they are in, and whether some rows span several times.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use super::{Selected, Table, is_missing};
 use crate::data::date::{Date, Order, month_named};
@@ -16,6 +16,9 @@ const TIME_WORDS: &str = "date datetime timestamp time year yr month week day do
 const LIFE_WORDS: &str = "opened opening built commissioned commissioning installed established online operating \
                           operation service closed retired retirement updated modified change";
 
+/// Of more rows than this, only a spread is checked for other times at the same place.
+const MOST_WATCHED: usize = 20_000;
+
 /// A column in which rows differ in their date, time or year.
 #[derive(Clone, Debug)]
 #[allow(dead_code)]
@@ -26,8 +29,6 @@ pub(crate) struct Dated {
     /// The earliest and the latest, as the file spells them.
     pub first: String,
     pub last: String,
-    /// For each row, the rank of its value from 0. Rows without one have `count`.
-    pub steps: Vec<usize>,
     /// Some place has rows at several times.
     pub recurs: bool,
     /// A `where` on this very column asked for these times.
@@ -66,9 +67,16 @@ impl Table {
         has_word(&self.header[column], TIME_WORDS)
     }
 
+    fn different_cells(&self, column: usize, rows: impl Iterator<Item = usize>) -> HashSet<&str> {
+        // `collect` would make room for every row.
+        let mut cells = HashSet::new();
+        rows.for_each(|row| _ = cells.insert(self.cell(row, column)));
+        cells
+    }
+
     /// The readings that fit the most cells of the whole column. There is at least one.
     fn readings(&self, column: usize) -> Vec<Reading<'_>> {
-        let cells: HashSet<_> = (0..self.row_count()).map(|row| self.cell(row, column)).collect();
+        let cells = self.different_cells(column, 0..self.row_count());
         // Nobody writes 01.02.2020 with the month first, or 01-Feb-20 with the year first.
         let is_day_first = |cell: &&str| {
             let mut words = cell.split(|letter: char| !letter.is_alphabetic());
@@ -143,27 +151,23 @@ impl Selected {
 
     fn dated_by(&self, column: usize, rows: &[(usize, [f64; 2])]) -> Option<Dated> {
         let cell = |row: usize| self.table.cell(row, column);
-        let mut ranks: BTreeMap<_, _> = rows.iter().map(|&(row, _)| (cell(row), 0)).collect();
-        let mut cells: Vec<_> = ranks.keys().copied().filter(|cell| !is_missing(cell)).collect();
+        let mut cells = Vec::from_iter(self.table.different_cells(column, rows.iter().map(|&(row, _)| row)));
+        cells.retain(|cell| !is_missing(cell));
         if cells.len() < 2 {
             return None;
         }
         let dates = self.table.readings(column).swap_remove(0).dates;
         let number = |cell: &str| cell.parse().ok().or(month_named(cell).map(|month| month as f64)).unwrap_or(f64::NAN);
-        cells.sort_by(|a, b| number(a).total_cmp(&number(b)).then_with(|| dates.get(a).cmp(&dates.get(b))));
-        ranks.values_mut().for_each(|rank| *rank = cells.len());
-        ranks.extend(cells.iter().copied().zip(0..));
-        let steps: Vec<_> = rows.iter().map(|&(row, _)| ranks[cell(row)]).collect();
-        let mut seen = HashMap::new();
-        let mut visits = rows.iter().zip(&steps).map(|((_, place), &step)| (place.map(f64::to_bits), step));
+        cells.sort_by(|a, b| number(a).total_cmp(&number(b)).then_with(|| (dates.get(a), a).cmp(&(dates.get(b), b))));
+        let mut visits = rows.iter().map(|&(row, place)| (place.map(f64::to_bits), cell(row)));
+        let watched: HashMap<_, _> = visits.clone().step_by(rows.len().div_ceil(MOST_WATCHED)).collect();
         Some(Dated {
             column: self.table.header[column].clone(),
             count: cells.len(),
             first: excerpt(cells[0]),
             last: excerpt(cells[cells.len() - 1]),
-            recurs: visits.any(|(place, step)| *seen.entry(place).or_insert(step) != step),
+            recurs: visits.any(|(place, time)| watched.get(&place).is_some_and(|&seen| seen != time)),
             chosen: self.columns.contains(&column),
-            steps,
         })
     }
 }

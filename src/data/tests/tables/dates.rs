@@ -56,10 +56,10 @@ fn rows_of_several_times_are_noticed() {
     let folder = Folder::new();
     let read = |request: Request| read_points(&request, &plane(3, 1)).unwrap().dated;
     let found = read(dated(&folder, ["02/20/2019", "01/16/2020", "12/01/2018"])).unwrap();
-    assert_eq!((found.column.as_str(), found.count), ("day", 3));
+    assert_eq!((found.column.as_str(), found.count, found.recurs), ("day", 3, false));
     assert_eq!((found.first.as_str(), found.last.as_str()), ("12/01/2018", "01/16/2020"));
     let plants = "x,y,opened,tons_per_year,Year,t\n0,0,1970-01-01,5,2010,1\n0,0,1981-01-01,6,2010,1\n0,0,,7,2011,1\n";
     let request = folder.save("t.csv", plants).of("t");
-    assert_eq!(read(request.clone()).map(|found| (found.column, found.count)), Some(("Year".into(), 2)));
+    assert_eq!(read(request.clone()).map(|found| (found.column, found.recurs)), Some(("Year".into(), true)));
     assert!(read(request.choosing("year", Choice::Number(2010.0))).is_none());
 }
