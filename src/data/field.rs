@@ -110,5 +110,7 @@ fn on_cells(
     for entry in lattice::one_a_place(used.iter().zip(prepared).map(entry).collect(), selected, request)? {
         field[entry.place as usize] = entry.value;
     }
-    Ok(Field { values: field, coarser: false, turn: None, summary: values.summary })
+    let turns = || domain.centres.iter().map(|&centre| domain.crs.turn(centre).unwrap_or(0.0)).collect();
+    let turn = (request.along_grid == Some(true) && domain.crs.is_turned()).then(turns);
+    Ok(Field { values: field, coarser: false, turn, summary: values.summary })
 }

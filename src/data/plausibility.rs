@@ -1,5 +1,6 @@
 //! Signs that a file does not mean what it seems to: undeclared no-data values, and coordinates that miss the domain.
 
+use super::request::{code_text, is_code};
 use crate::diagnostic::Diagnostic;
 use crate::domain::{Bounds, Crs, Domain, rounded};
 
@@ -30,7 +31,7 @@ impl Extremes {
         let high_apart = greatest - next_greatest > 3.0 * (next_greatest - least);
         let candidates = [(least, least < 0.0 && low_apart), (greatest, greatest > 0.0 && high_apart)];
         let (value, _) = candidates.into_iter().find(|&(value, apart)| apart && is_customary(value))?;
-        let value = rounded(value, 7);
+        let value = code_text(value);
         let message = format!("`{file}` holds {value}, which looks like a code for no data but is read as a number");
         Some(
             Diagnostic::warning(message).hint(format!("if it means no data, add missing = {value} to the declaration")),
@@ -40,9 +41,10 @@ impl Extremes {
 
 fn is_customary(value: f64) -> bool {
     let digits = rounded(value.abs(), 7).replace('.', "");
-    let nines = digits.bytes().all(|digit| digit == b'9') && (value <= -99.0 || value >= 999.0);
+    let is_long = (7..16).any(|count| is_code(value, 1.0 - 10f64.powi(count)) || value == 10f64.powi(count) - 1.0);
+    let nines = (digits.bytes().all(|digit| digit == b'9') || is_long) && (value <= -99.0 || value >= 999.0);
     let limits = [-32768.0, -32767.0, 32767.0, 65535.0, -2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0];
-    value.is_finite() && (nines || limits.contains(&value) || value.abs() >= 1e19)
+    value.is_finite() && (nines || limits.iter().any(|&limit| is_code(value, limit)) || value.abs() >= 1e19)
 }
 
 type Repair = fn([f64; 2]) -> [f64; 2];

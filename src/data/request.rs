@@ -26,6 +26,8 @@ pub(crate) struct Request {
     pub fill: Option<f64>,
     /// A number that the file uses for "no data" without saying so.
     pub missing: Option<f64>,
+    /// Whether a part of a vector runs along the file's grid, whatever the file says.
+    pub along_grid: Option<bool>,
     pub log: bool,
     /// `points` reads no column of values, and leaves them all missing.
     pub places_only: bool,
@@ -47,7 +49,7 @@ impl Request {
     /// Applies `missing` and `transform` to a number from the file. `None` if it has no logarithm.
     pub(super) fn prepare(&self, value: f64) -> Option<f64> {
         match value {
-            _ if self.missing.is_some_and(|missing| nearly_equal(value, missing)) => Some(f64::NAN),
+            _ if self.missing.is_some_and(|missing| is_code(value, missing)) => Some(f64::NAN),
             _ if !self.log => Some(value),
             _ if value <= 0.0 => None,
             _ => Some(value.ln()),
@@ -55,15 +57,26 @@ impl Request {
     }
 
     pub(super) fn no_logarithm(value: f64, place: &str) -> Diagnostic {
-        let value = rounded(value, 7);
+        let value = code_text(value);
         Diagnostic::input(format!("{place}: {value} has no logarithm")).hint(format!(
             "`transform = \"log\"` needs positive values; if {value} means no data, add missing = {value}"
         ))
     }
 }
 
+/// A number as `missing` would have to give it.
+pub(super) fn code_text(value: f64) -> String {
+    rounded(value, if value.fract() == 0.0 && value.abs() < 1e15 { 15 } else { 7 })
+}
+
 /// Equal but for the rounding of a number that was stored in single precision.
 pub(super) fn nearly_equal(stored: f64, wanted: f64) -> bool {
     let is_whole = || stored.fract() == 0.0 && stored.abs() < 1e15;
     stored == wanted || (wanted.is_finite() && (stored - wanted).abs() <= 5e-7 * wanted.abs() && !is_whole())
+}
+
+/// Whether a stored number is the code for no data. Single precision cannot hold every whole number, and the code
+/// is often written with fewer digits than it has.
+pub(super) fn is_code(stored: f64, code: f64) -> bool {
+    nearly_equal(stored, code) || (stored == f64::from(code as f32) && stored != 0.0)
 }

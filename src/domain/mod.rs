@@ -1,12 +1,13 @@
 //! Cells and faces. Grids, meshes and graphs all become these.
 
 mod crs;
+mod distortion;
 mod geometry;
 mod graph;
 mod grid;
 mod mesh;
 
-pub(crate) use crs::Crs;
+pub(crate) use crs::{Crs, WGS84_AXES, registry};
 pub(crate) use geometry::{Bounds, Polygon, nearest_turn};
 pub(crate) use graph::{Edge, Graph, Nodes};
 pub(crate) use grid::{Grid, GridSpec};
@@ -140,7 +141,7 @@ impl Domain {
         if !self.coordinate_names().is_empty() {
             parts.push(self.bounds().describe(self.coordinate_names()));
         }
-        if let Crs::Projected(_) = self.crs {
+        if self.crs.projection().is_some() {
             parts.push(self.crs.to_string());
         }
         if self.as_grid().is_some_and(|grid| grid.unit_cells) {
@@ -158,22 +159,20 @@ impl Domain {
             _ => describe_point(self.centres[cell], self.coordinate_names()),
         }
     }
+}
 
-    /// Restates the normals of a projected domain, whose y axis is not north, as eastward and northward parts.
-    fn with_true_normals(mut self) -> Self {
-        if !matches!(self.crs, Crs::Projected(_)) || self.dimension() != Some(2) {
-            return self;
-        }
-        let turns: Vec<_> = self.centres.iter().map(|&centre| self.crs.turn(centre).unwrap_or(0.0).sin_cos()).collect();
-        let restate = |[x, y]: [f64; 2], first: u32, second: u32| {
-            let (first, second) = (turns[first as usize], turns[second as usize]);
-            let (sin, cos) = (first.0 + second.0).atan2(first.1 + second.1).sin_cos();
-            [x * cos - y * sin, x * sin + y * cos]
-        };
-        self.faces.iter_mut().for_each(|face| face.normal = restate(face.normal, face.from, face.to));
-        self.rim.iter_mut().for_each(|face| face.normal = restate(face.normal, face.cell, face.cell));
-        self
-    }
+/// The unit vector from the Earth's centre toward a longitude and a latitude.
+pub(crate) fn direction(place: [f64; 2]) -> [f64; 3] {
+    let [(sin_lon, cos_lon), (sin_lat, cos_lat)] = place.map(|angle| angle.to_radians().sin_cos());
+    [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+}
+
+/// The radians east and north of a short step between two places, as these directions are `at` a third nearby.
+/// This holds at the poles too, where differences of longitude do not.
+pub(crate) fn east_and_north(at: [f64; 2], from: [f64; 2], to: [f64; 2]) -> [f64; 2] {
+    let (from, to) = (direction(from), direction(to));
+    [[at[0] + 90.0, 0.0], [at[0], at[1] + 90.0]]
+        .map(|way| direction(way).iter().enumerate().map(|(axis, part)| part * (to[axis] - from[axis])).sum())
 }
 
 pub(crate) fn describe_point(point: [f64; 2], names: &[&str]) -> String {

@@ -35,7 +35,9 @@ impl DataKind {
 
     fn options(self) -> &'static [&'static str] {
         match self {
-            Self::Field => &["value", "x", "y", "id", "crs", "fill", "missing", "transform", "encoding", "dates"],
+            Self::Field => {
+                &["value", "x", "y", "id", "crs", "fill", "missing", "transform", "encoding", "dates", "along"]
+            }
             Self::Points => {
                 &["value", "label", "x", "y", "id", "crs", "fill", "missing", "transform", "encoding", "dates"]
             }
@@ -76,12 +78,14 @@ pub(crate) struct DataSet {
 /// A file that the model names.
 #[derive(Clone, Debug)]
 pub(crate) struct DataFile {
-    /// The data set's name, or `NAME projection`, `domain edges` or `domain nodes`.
+    /// The data set's name, or `NAME projection`, `NAME .msk` and the like, `domain edges` or `domain nodes`.
     pub name: String,
     /// Absolute.
     pub path: PathBuf,
     /// The likelihood depends on it. A file that is not used has not been opened, and may not exist.
     pub used: bool,
+    /// It is read because it lies beside another, and is no ASCII grid's projection.
+    pub is_sidecar: bool,
 }
 
 /// The domain, and the data sets on it.
@@ -138,23 +142,34 @@ impl Inputs {
         Ok(set.on_cells.get_or_init(|| Arc::new(Field { name: name.to_owned(), values })).clone())
     }
 
-    /// The warnings and notes about the data sets that have been read so far.
+    /// The warnings and notes about the domain, and the data sets that have been read so far.
     pub fn notes(&self) -> Vec<Diagnostic> {
         let read = self.sets.iter().filter_map(|set| Some((set, set.contents.get()?.as_ref().ok()?)));
-        read.flat_map(|(set, contents)| contents.summary().notes.iter().map(|note| note.clone().at(&set.span)))
-            .collect()
+        let of_sets = read.flat_map(|(set, it)| it.summary().notes.iter().map(|note| note.clone().at(&set.span)));
+        self.domain.distortion().map(|warning| warning.at(&self.geometry.span)).into_iter().chain(of_sets).collect()
     }
 
     /// Every file, with those that have been read so far marked as used.
     pub(super) fn files(&self) -> Vec<DataFile> {
-        let file = |name: &str, path: &PathBuf, used| DataFile { name: name.to_owned(), path: absolute(path), used };
+        let file = |name: &str, path: &PathBuf, used| DataFile {
+            name: name.to_owned(),
+            path: absolute(path),
+            used,
+            is_sidecar: false,
+        };
         let is_used = |set: &DataSet| set.contents.get().is_some() || self.geometry.data_set() == Some(&set.name);
         let of_domain = self.geometry.files().into_iter().map(|(name, path)| file(name, path, true));
         let of_sets = self.sets.iter().map(|set| file(&set.name, &set.request.path, is_used(set)));
         let projection = |set: &DataSet| {
             Some(file(&format!("{} projection", set.name), &data::projection_file(&set.request)?, is_used(set)))
         };
-        of_domain.chain(of_sets).chain(self.sets.iter().filter_map(projection)).collect()
+        let sidecars = self.sets.iter().flat_map(|set| {
+            set.request.sidecars().into_iter().map(move |(ending, path)| DataFile {
+                is_sidecar: true,
+                ..file(&format!("{} .{ending}", set.name), &path, is_used(set))
+            })
+        });
+        of_domain.chain(of_sets).chain(self.sets.iter().filter_map(projection)).chain(sidecars).collect()
     }
 }
 
@@ -209,6 +224,9 @@ impl DataSet {
             dates: date_order.map(|order| Request::DATE_ORDERS[order].into()),
             fill: constant("fill")?,
             missing: constant("missing")?,
+            along_grid: options
+                .optional("along", |given, role| scope.choice(given, role, &["earth", "grid"]))?
+                .map(|choice| choice == 1),
             log: options.optional("transform", |given, role| scope.choice(given, role, &["log"]))?.is_some(),
             selections: conditions.iter().map(|condition| selection(condition, scope)).collect::<Result<_>>()?,
             ..Request::new(entry.swapped.clone().unwrap_or(declared))

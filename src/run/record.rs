@@ -28,6 +28,9 @@ pub(crate) struct Record {
     pub(super) model: Vec<ModelFile>,
     pub(super) overrides: Overrides,
     pub(super) data: Vec<DataRecord>,
+    /// Whether `data` lists sidecars. If not, there is no telling whether one is new.
+    #[serde(default)]
+    lists_sidecars: bool,
     /// What was in the folder before, and so is not the run's to move.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) other_files: Vec<PathBuf>,
@@ -79,6 +82,7 @@ impl Record {
                 .collect(),
             overrides: Overrides { data: swaps.collect(), set: model.overrides.set.clone() },
             data: model.data_files.iter().map(describe).collect::<Result<_>>()?,
+            lists_sidecars: true,
             other_files: Vec::new(),
         })
     }
@@ -131,7 +135,7 @@ impl Record {
     /// Names a file that the model now reads and the run did not have, such as a projection put beside a grid.
     pub(super) fn addition(&self, model: &Model) -> Option<String> {
         let is_new = |file: &&DataFile| file.used && self.data.iter().all(|known| known.name != file.name);
-        let file = model.data_files.iter().find(is_new)?;
+        let file = model.data_files.iter().filter(|file| self.lists_sidecars || !file.is_sidecar).find(is_new)?;
         Some(format!("the data `{}` are new since the run: `{}`", file.name, file.path.display()))
     }
 

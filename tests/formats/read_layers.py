@@ -27,18 +27,18 @@ def by_gdal(path: str) -> list[list[float]]:
         return cells(file.read(band), x, y, file.crs)
 
 
-def by_xarray(path: str) -> list[list[float]]:
+def by_xarray(path: str, with_text: bool) -> list[list[float]]:
     file = xr.open_dataset(path)
     y, x = xr.broadcast(*(file[name] for name in file["mean"].dims))
     mapping = file["mean"].attrs.get("grid_mapping")
-    return cells(
-        file["mean"].values,
-        x.values,
-        y.values,
-        mapping and pyproj.CRS.from_cf(file[mapping].attrs),
-    )
+    attributes = dict(file[mapping].attrs) if mapping else {}
+    # pyproj takes a false origin to be in metres, and passes over the datum shift of longitudes and latitudes.
+    is_whole = not x.attrs.get("units", "").endswith(" m") and not (x.name == "lon" and "towgs84" in attributes)
+    if not with_text and is_whole and "grid_mapping_name" in attributes:
+        del attributes["crs_wkt"], attributes["spatial_ref"]
+    return cells(file["mean"].values, x.values, y.values, attributes and pyproj.CRS.from_cf(attributes))
 
 
 if __name__ == "__main__":
     netcdf, geotiff = sys.argv[1:]
-    print(json.dumps([by_xarray(netcdf), by_gdal(netcdf), by_gdal(geotiff)]))
+    print(json.dumps([by_xarray(netcdf, True), by_xarray(netcdf, False), by_gdal(netcdf), by_gdal(geotiff)]))

@@ -2,11 +2,9 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
 
+use super::sidecar::{Auxiliary, Band, Facts};
 use super::{Axis, Pixels, Placement, Raster};
-use crate::data::projection::{self, wkt};
-use crate::data::request::nearly_equal;
 use crate::data::summary::excerpt;
 use crate::data::{Request, Summary, text};
 use crate::diagnostic::{Diagnostic, Result};
@@ -30,7 +28,6 @@ struct Grid {
     file: String,
     text: String,
     starts: Vec<usize>,
-    no_data: Option<f64>,
 }
 
 impl Pixels for Grid {
@@ -44,19 +41,11 @@ impl Pixels for Grid {
                     let place = format!("`{}`, row {} and column {} of the grid", self.file, row + 1, column + 1);
                     Diagnostic::input(format!("{place}: `{}` is not a number", excerpt(word)))
                 })?;
-                values.push(if self.no_data.is_some_and(|no_data| nearly_equal(value, no_data)) {
-                    f64::NAN
-                } else {
-                    value
-                });
+                values.push(value);
             }
         }
         Ok(values)
     }
-}
-
-pub(super) fn projection_beside(grid: &Path) -> Option<PathBuf> {
-    ["prj", "PRJ"].map(|extension| grid.with_extension(extension)).into_iter().find(|path| path.is_file())
 }
 
 pub(super) fn open(request: &Request) -> Result<Raster> {
@@ -91,9 +80,15 @@ pub(super) fn open(request: &Request) -> Result<Raster> {
     let mut summary = Summary::default();
     summary.value_name = "value".into();
     summary.say(format!("the ASCII grid {file}"));
-    let beside = projection_beside(&request.path);
-    let crs =
-        projection::chosen(request, || beside.map_or(Ok(Crs::Plane), |path| wkt::parse(&text::read_text(&path)?)))?;
-    let grid = Grid { no_data: header.get("nodata_value").copied(), file, text, starts };
-    Ok(Raster::new(Placement::Axes(axes), crs, Box::new(grid), summary))
+    let band = Band {
+        size: [width, height],
+        placement: Ok(Placement::Axes(axes)),
+        crs: Ok(Crs::Plane),
+        number: 0,
+        facts: Facts { no_data: header.get("nodata_value").copied(), ..Facts::default() },
+        stored: Box::new(Grid { file, text, starts }),
+        masks: Vec::new(),
+        summary,
+    };
+    band.raster(request, &Auxiliary::of(&request.path)?)
 }

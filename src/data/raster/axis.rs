@@ -4,8 +4,20 @@
 pub(in crate::data) enum Axis {
     /// The step is negative on a descending axis.
     Even { first: f64, step: f64, count: usize },
-    /// At least two centres, all ascending or all descending.
-    Uneven(Vec<f64>),
+    /// At least two centres, all ascending or all descending, and the edges around and between them.
+    Uneven { centres: Vec<f64>, edges: Vec<f64> },
+}
+
+/// How far along some ordered marks a coordinate lies, counted from 0 and straight between them.
+fn among(marks: &[f64], coordinate: f64) -> f64 {
+    let ascending = marks[0] < marks[1];
+    let after = marks.partition_point(|&mark| (mark < coordinate) == ascending).clamp(1, marks.len() - 1);
+    after as f64 - 1.0 + (coordinate - marks[after - 1]) / (marks[after] - marks[after - 1])
+}
+
+/// How far single precision, in which coordinates are often stored, may have moved these.
+pub(super) fn rounding(coordinates: &[f64]) -> f64 {
+    2.0 * f64::from(f32::EPSILON) * coordinates.iter().fold(0.0, |most: f64, coordinate| most.max(coordinate.abs()))
 }
 
 impl Axis {
@@ -23,12 +35,25 @@ impl Axis {
         if centres.len() < 2 || !is_ordered || !centres.iter().all(|centre| centre.is_finite()) {
             return None;
         }
-        // Coordinates are often stored in single precision, whose rounding a straight line smooths away.
-        let noise = 2.0 * f64::from(f32::EPSILON) * centres[0].abs().max(centres[centres.len() - 1].abs());
+        // A straight line smooths the rounding away.
         let indices: Vec<_> = (0..centres.len()).map(|index| index as f64).collect();
         match Self::fitted(&indices, &centres) {
-            Some((axis, slack)) if slack * axis.step().abs() <= noise && slack < 0.1 => Some(axis),
-            _ => Some(Self::Uneven(centres)),
+            Some((axis, slack)) if slack * axis.step().abs() <= rounding(&centres) && slack < 0.1 => Some(axis),
+            _ => {
+                let last = centres.len() - 1;
+                let beyond = |end: usize, inner: usize| [1.5 * centres[end] - 0.5 * centres[inner]];
+                let between = centres.windows(2).map(|pair| pair[0].midpoint(pair[1]));
+                let edges = beyond(0, 1).into_iter().chain(between).chain(beyond(last, last - 1)).collect();
+                Some(Self::Uneven { centres, edges })
+            }
+        }
+    }
+
+    /// Pixels with stated edges. Where these are even, the centres lie half way, wherever the file puts them.
+    pub fn bounded(centres: Vec<f64>, edges: Vec<f64>) -> Option<Self> {
+        match Self::listed(edges.clone())? {
+            Self::Even { first, step, count } => Self::even(first + step / 2.0, step, count - 1),
+            Self::Uneven { .. } => Self::listed(centres.clone()).map(|_| Self::Uneven { centres, edges }),
         }
     }
 
@@ -48,7 +73,7 @@ impl Axis {
     pub fn count(&self) -> usize {
         match self {
             Self::Even { count, .. } => *count,
-            Self::Uneven(centres) => centres.len(),
+            Self::Uneven { centres, .. } => centres.len(),
         }
     }
 
@@ -56,28 +81,34 @@ impl Axis {
     pub fn step(&self) -> f64 {
         match self {
             Self::Even { step, .. } => *step,
-            Self::Uneven(centres) => (centres[centres.len() - 1] - centres[0]) / (centres.len() - 1) as f64,
+            Self::Uneven { centres, .. } => (centres[centres.len() - 1] - centres[0]) / (centres.len() - 1) as f64,
         }
     }
 
+    /// Straight from centre to centre, as interpolation needs it.
     pub fn index(&self, coordinate: f64) -> f64 {
+        let Self::Uneven { centres, .. } = self else { return self.index_by_edges(coordinate) };
+        let (index, by_edges) = (among(centres, coordinate) + 0.5, self.index_by_edges(coordinate));
+        let count = centres.len() as f64;
+        // The raster ends at its outer edges, wherever the steps between the centres would have it end.
+        if (0.0..=count).contains(&by_edges) { index.clamp(0.0, count) } else { by_edges }
+    }
+
+    /// Straight from edge to edge, as shares of an area need it.
+    pub fn index_by_edges(&self, coordinate: f64) -> f64 {
         match self {
             Self::Even { first, step, .. } => (coordinate - first) / step + 0.5,
-            Self::Uneven(centres) => {
-                let ascending = centres[0] < centres[1];
-                let after =
-                    centres.partition_point(|&centre| (centre < coordinate) == ascending).clamp(1, centres.len() - 1);
-                after as f64 - 0.5 + (coordinate - centres[after - 1]) / (centres[after] - centres[after - 1])
-            }
+            Self::Uneven { edges, .. } => among(edges, coordinate),
         }
     }
 
+    /// The inverse of `index_by_edges`.
     pub fn coordinate(&self, index: f64) -> f64 {
         match self {
             Self::Even { first, step, .. } => first + (index - 0.5) * step,
-            Self::Uneven(centres) => {
-                let before = ((index - 0.5) as usize).min(centres.len() - 2);
-                centres[before] + (index - 0.5 - before as f64) * (centres[before + 1] - centres[before])
+            Self::Uneven { edges, .. } => {
+                let before = (index as usize).min(edges.len() - 2);
+                edges[before] + (index - before as f64) * (edges[before + 1] - edges[before])
             }
         }
     }

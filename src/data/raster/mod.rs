@@ -6,20 +6,23 @@ mod curved;
 mod footprint;
 mod geotiff;
 mod netcdf;
+mod pixels;
 mod placement;
 mod regrid;
+mod sidecar;
 
 use std::io::Read;
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::{Request, Summary, text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, Domain};
 pub(super) use axis::Axis;
 pub(super) use geotiff::TAG_GDAL_METADATA;
+pub(super) use pixels::Pixels;
 pub(super) use placement::Placement;
 pub(super) use regrid::regrid;
+pub(crate) use sidecar::projection_file;
 
 /// One two-dimensional slice of a file.
 pub(super) struct Raster {
@@ -29,23 +32,18 @@ pub(super) struct Raster {
     pub summary: Summary,
     /// How far, in pixels, rounding may have moved the file's coordinates.
     pub slack: f64,
-    /// The values are a part of a vector along the file's own axes.
-    pub grid_relative: bool,
+    pub along: Along,
 }
 
-pub(super) trait Pixels {
-    /// A window that is not empty, row by row. Missing values are NaN.
-    fn read(&mut self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<f64>>;
-
-    /// The rows that the file stores together, and that are best read together.
-    fn block_height(&self) -> usize {
-        1
-    }
-
-    /// How many of the file's values go into each pixel.
-    fn depth(&self) -> usize {
-        1
-    }
+/// Which way the values point, if they are a part of a vector.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Along {
+    /// East or north, or they are no such part.
+    Earth,
+    /// The file's own x or y.
+    Grid,
+    /// They look like a part of a wind or a current, and the file does not say.
+    Unstated,
 }
 
 #[derive(Clone, Copy)]
@@ -78,12 +76,6 @@ impl Format {
     }
 }
 
-/// The further file that says where the requested one lies, if it needs one and has one.
-pub(crate) fn projection_file(request: &Request) -> Option<PathBuf> {
-    let needs_one = |_: &PathBuf| request.crs.is_none() && matches!(Format::of(&request.path), Ok(Some(Format::Ascii)));
-    ascii::projection_beside(&request.path).filter(needs_one)
-}
-
 fn first_bytes(path: &Path) -> Result<Vec<u8>> {
     let mut start = Vec::new();
     text::open(path)?.take(4096).read_to_end(&mut start).map_err(|error| text::unreadable(path, &error))?;
@@ -92,7 +84,7 @@ fn first_bytes(path: &Path) -> Result<Vec<u8>> {
 
 impl Raster {
     pub fn new(placement: Placement, crs: Crs, pixels: Box<dyn Pixels>, summary: Summary) -> Self {
-        Self { placement, crs, pixels, summary, slack: 0.0, grid_relative: false }
+        Self { placement, crs, pixels, summary, slack: 0.0, along: Along::Earth }
     }
 
     pub fn open(format: Format, request: &Request, domain: &Domain) -> Result<Self> {

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::footprint::{Projector, area, coverage};
-use super::{Pixels, Placement, Raster};
+use super::placement::Index;
+use super::{Along, Pixels, Placement, Raster};
 use crate::data::plausibility::{Extremes, misses_domain};
-use crate::data::{Field, Request};
+use crate::data::{Field, Request, Summary};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::domain::{Bounds, Domain, describe_point};
+use crate::domain::{Bounds, Crs, Domain, describe_point};
 
 /// The most pixels that may lie under the domain, in all the steps selected.
 const MOST_PIXELS: f64 = 4e9;
@@ -15,6 +16,8 @@ const MOST_PIXELS: f64 = 4e9;
 const STRIP_PIXELS: [usize; 2] = [1 << 20, 1 << 24];
 /// A smaller share of a pixel than this is an overlap by rounding.
 const LEAST_OVERLAP: f64 = 1e-3;
+/// The degrees by which a grid must be turned for it to matter whether a wind follows it.
+const LEAST_TURN: f64 = 2.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Method {
@@ -40,15 +43,20 @@ struct Regridder<'a> {
 
 /// A cell among the pixels.
 enum Shape {
-    Centre([f64; 2]),
+    Centre(Index),
     Footprint(Vec<[f64; 2]>),
+    /// Points and their weights.
+    Samples(Vec<([f64; 2], f64)>),
 }
 
 impl Shape {
-    fn points(&self) -> &[[f64; 2]] {
+    fn bounds(&self) -> Bounds {
         match self {
-            Self::Centre(centre) => std::slice::from_ref(centre),
-            Self::Footprint(corners) => corners,
+            Self::Centre(centre) => Bounds::around([centre.by_centres]),
+            Self::Footprint(corners) => Bounds::around(corners.iter().copied()),
+            Self::Samples(samples) => {
+                Bounds::around(samples.iter().map(|(point, _)| point.map(|index| index.floor() + 0.5)))
+            }
         }
     }
 }
@@ -62,7 +70,7 @@ struct Strip<'a> {
 }
 
 pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain) -> Result<Field> {
-    let Raster { placement, crs, mut pixels, mut summary, slack, grid_relative } = raster;
+    let Raster { placement, crs, mut pixels, mut summary, slack, along } = raster;
     let ([columns, rows], axes) = (placement.size(), domain.coordinate_names().len());
     if axes == 1 && rows > 1 {
         return Err(Diagnostic::input(format!(
@@ -72,8 +80,6 @@ pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain
     }
     let projector = Projector::new(&placement, &crs, domain);
     let (method, coarser) = choose(&projector, domain, slack);
-    let turn = |cell| projector.coordinates(cell).and_then(|point| placement.turn(point, &crs)).unwrap_or(0.0);
-    let turn = grid_relative.then(|| (0..domain.cell_count()).map(turn).collect());
     let (on_sphere, sums) = (crs.is_lon_lat(), vec![[0.0; 2]; domain.cell_count()]);
     let mut regridder =
         Regridder { projector, placement: &placement, method, request, on_sphere, extremes: Extremes::new(), sums };
@@ -96,12 +102,47 @@ pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain
             Diagnostic::note(note).hint("a grid's ranges are its outer edges, and a file's coordinates are centres"),
         );
     }
-    if grid_relative {
-        summary.say("along the file's grid; `vector` turns it to east and north");
+    let is_turned = (crs.is_turned() || matches!(placement, Placement::Curved(_))) && domain.crs != Crs::Plane;
+    let turn =
+        |cell| regridder.projector.coordinates(cell).and_then(|point| placement.turn(point, &crs)).unwrap_or(0.0);
+    let turns = || (0..domain.cell_count()).map(turn).collect();
+    let turn = is_turned.then(|| turns_of_vector(along, turns, request, &mut summary)).flatten();
+    if crs.lacks_shift_to(&domain.crs) {
+        let note = format!("the datum of `{}` or of the domain has no known shift to WGS 84", request.file());
+        let hint = "places may be off by some hundreds of metres; give an EPSG code, or a PROJ string with +towgs84";
+        summary.notes.push(Diagnostic::note(note).hint(hint));
     }
+    summary.notes.extend(pixels.doubt());
     summary.notes.extend(regridder.extremes.warning(&request.file()));
     let values = regridder.sums.iter().map(|[sum, weight]| sum / weight).collect();
     Ok(Field { values, coarser, turn, summary })
+}
+
+/// The `turns` of a raster's x axis in each cell, if its values are a part of a vector that follows it.
+fn turns_of_vector(
+    along: Along,
+    turns: impl FnOnce() -> Vec<f64>,
+    request: &Request,
+    summary: &mut Summary,
+) -> Option<Vec<f64>> {
+    match request.along_grid.map_or(along, |along_grid| if along_grid { Along::Grid } else { Along::Earth }) {
+        Along::Earth => None,
+        Along::Grid => {
+            summary.say("along the file's grid; `vector` turns it to east and north");
+            Some(turns())
+        }
+        Along::Unstated => {
+            let most = turns().iter().fold(0.0, |most: f64, turn| most.max(turn.abs().to_degrees()));
+            let message = format!(
+                "`{}` does not say whether `{}` runs along its grid, which is turned by up to {most:.0} degrees",
+                request.file(),
+                summary.value_name
+            );
+            let hint = "it is taken as eastward or northward; declare it with along = \"earth\" or along = \"grid\"";
+            summary.notes.extend((most > LEAST_TURN).then(|| Diagnostic::warning(message).hint(hint)));
+            None
+        }
+    }
 }
 
 /// The method, and whether the raster is coarser than the domain.
@@ -111,7 +152,7 @@ fn choose(projector: &Projector, domain: &Domain, slack: f64) -> (Method, bool) 
     let is_centred = |cell| {
         projector
             .centre(cell)
-            .is_some_and(|index| index.iter().all(|part| (part - part.floor() - 0.5).abs() <= tolerance))
+            .is_some_and(|index| index.by_centres.iter().all(|part| (part - part.floor() - 0.5).abs() <= tolerance))
     };
     if shorter < 1.0 - tolerance {
         (Method::Interpolate, true)
@@ -134,7 +175,7 @@ impl Regridder<'_> {
         let mut whole: Option<Window> = None;
         let mut rows_of_cell = vec![0..0; self.sums.len()];
         for (cell, rows) in rows_of_cell.iter_mut().enumerate() {
-            let Some(window) = self.shape(cell).and_then(|shape| self.window(shape.points())) else { continue };
+            let Some(window) = self.shape(cell).and_then(|shape| self.window(&shape)) else { continue };
             *rows = window[1].clone();
             let known = whole.unwrap_or_else(|| window.clone());
             whole = Some(
@@ -195,11 +236,17 @@ impl Regridder<'_> {
 
     fn shape(&self, cell: usize) -> Option<Shape> {
         if let Method::Average(pieces) = self.method {
-            return self.projector.footprint(cell, pieces).map(Shape::Footprint);
+            let samples = || self.projector.samples(cell, 12 * (pieces + 1)).filter(|samples| !samples.is_empty());
+            return self
+                .projector
+                .footprint(cell, pieces)
+                .map(Shape::Footprint)
+                .or_else(|| samples().map(Shape::Samples));
         }
         let centre = self.projector.centre(cell)?;
         let is_inside = |axis: usize| {
-            (self.limits(axis).start as f64 - 1e-6..=self.limits(axis).end as f64 + 1e-6).contains(&centre[axis])
+            (self.limits(axis).start as f64 - 1e-6..=self.limits(axis).end as f64 + 1e-6)
+                .contains(&centre.by_edges[axis])
         };
         (is_inside(0) && is_inside(1)).then_some(Shape::Centre(centre))
     }
@@ -212,13 +259,13 @@ impl Regridder<'_> {
     }
 
     /// The pixels that a shape draws on, if any.
-    fn window(&self, shape: &[[f64; 2]]) -> Option<Window> {
+    fn window(&self, shape: &Shape) -> Option<Window> {
         let margin = match self.method {
             Method::Copy => 0.0,
             Method::Interpolate => 0.5,
             Method::Average(_) => -1e-9,
         };
-        let Bounds { x, y } = Bounds::around(shape.iter().copied());
+        let Bounds { x, y } = shape.bounds();
         let pixels = |[low, high]: [f64; 2]| (low - margin).floor() as i64..(high + margin).ceil() as i64;
         let window = [overlap(&pixels(x), &self.limits(0)), overlap(&pixels(y), &self.limits(1))];
         window.iter().all(|range| !range.is_empty()).then_some(window)
@@ -227,11 +274,16 @@ impl Regridder<'_> {
     /// Adds what a strip holds of one cell.
     fn gather(&mut self, cell: usize, strip: &Strip) -> Result<()> {
         let Some(shape) = self.shape(cell) else { return Ok(()) };
-        let Some([columns, rows]) = self.window(shape.points()) else { return Ok(()) };
+        let Some([columns, rows]) = self.window(&shape) else { return Ok(()) };
         let (columns, rows) = (overlap(&columns, &strip.columns), overlap(&rows, &strip.rows));
         match shape {
             Shape::Centre(centre) => self.interpolate(cell, centre, [columns, rows], strip),
             Shape::Footprint(footprint) => self.average(cell, &footprint, [columns, rows], strip),
+            Shape::Samples(samples) => {
+                let pixels = samples.iter().map(|(point, weight)| (point.map(|index| index.floor() as i64), *weight));
+                let mut within = pixels.filter(|([column, row], _)| columns.contains(column) && rows.contains(row));
+                within.try_for_each(|(pixel, weight)| self.add(cell, strip, pixel, weight).map(drop))
+            }
         }
     }
 
@@ -250,13 +302,14 @@ impl Regridder<'_> {
     }
 
     /// A missing neighbour is left out, but a centre in a missing pixel is missing.
-    fn interpolate(&mut self, cell: usize, centre: [f64; 2], [columns, rows]: Window, strip: &Strip) -> Result<()> {
+    fn interpolate(&mut self, cell: usize, centre: Index, [columns, rows]: Window, strip: &Strip) -> Result<()> {
         for (row, column) in rows.flat_map(|row| columns.clone().map(move |column| (row, column))) {
-            let nearness = [1.0 - (column as f64 + 0.5 - centre[0]).abs(), 1.0 - (row as f64 + 0.5 - centre[1]).abs()];
-            let weight = if self.method == Method::Copy { 1.0 } else { nearness[0] * nearness[1] };
+            let nearness =
+                |[x, y]: [f64; 2]| [1.0 - (column as f64 + 0.5 - x).abs(), 1.0 - (row as f64 + 0.5 - y).abs()];
+            let weight = if self.method == Method::Copy { 1.0 } else { nearness(centre.by_centres).iter().product() };
             if weight > 1e-9
                 && !self.add(cell, strip, [column, row], weight)?
-                && nearness.iter().all(|&part| part > 0.5 + 1e-9)
+                && nearness(centre.by_edges).iter().all(|&part| part > 0.5 + 1e-9)
             {
                 self.sums[cell][0] = f64::NAN;
             }

@@ -89,11 +89,12 @@ fn samples(domains: &[Domain]) -> Vec<Vec<(&'static str, Vec<u8>)>> {
         tables::forms().into_iter().map(|(_, bytes)| ("data", bytes)).collect(),
         domains.iter().map(|domain| ("data", cells_csv(domain, &values))).collect(),
         rasters.map(|bytes| ("data", bytes.unwrap())).collect(),
+        vec![("data", netcdf::monthly()), ("data", netcdf::turned()), ("data", ASCII_GRID.into())],
         vec![
-            ("data", netcdf::monthly()),
-            ("data", netcdf::turned()),
-            ("data", ASCII_GRID.into()),
             ("grid.prj", PROJECTION.into()),
+            ("grid.prj", projections::PARIS.into()),
+            ("grid.prj", projections::ARCINFO.into()),
+            ("grid.asc.aux.xml", geotiff::AUXILIARY.into()),
         ],
         texts.map(|(name, text)| (name, text.into())).to_vec(),
     ]
@@ -117,7 +118,7 @@ fn read(name: &str, mut request: Request, folder: &Folder, domain: &Domain, vari
         }),
         "nodes.csv" => graph_domain(&folder.save("sound.csv", graphs::EDGES).path, Some(&request.path)).is_ok(),
         "edges.csv" | "edges.gal" => graph_domain(&request.path, None).is_ok(),
-        "grid.prj" => read_field(&folder.save("grid.asc", ASCII_GRID), domain).is_ok_and(is_sound),
+        "grid.prj" | "grid.asc.aux.xml" => read_field(&folder.save("grid.asc", ASCII_GRID), domain).is_ok_and(is_sound),
         _ => read_points(&request, domain).is_ok() | read_field(&request, domain).is_ok_and(is_sound),
     }
 }
@@ -135,6 +136,8 @@ fn damaged_files_are_read_or_refused() {
         let read_on = |domain: &&Domain| read(name, request.clone(), &folder, domain, rounds);
         let outcome = catch_unwind(AssertUnwindSafe(|| domains.iter().filter(read_on).count() > 0));
         accepted += u64::from(outcome.unwrap_or_else(|_| panic!("round {rounds}, {name}: {}", bytes.escape_ascii())));
+        // A damaged sidecar would spoil the later rounds.
+        std::fs::remove_file(request.path).unwrap();
         rounds += 1;
     }
     println!("{accepted} of {rounds} files accepted");

@@ -1,8 +1,10 @@
 //! Tests of the readers and writers, on files made in a temporary folder.
 
 mod fuzz;
+mod geotiff;
 mod graphs;
 mod netcdf;
+mod projections;
 mod regridding;
 mod shapes;
 mod tables;
@@ -83,4 +85,13 @@ fn cells_csv(domain: &Domain, values: &[f64]) -> Vec<u8> {
     let mut bytes = Vec::new();
     write_cells_csv(&mut bytes, domain, &[Layer { name: "value", units: None, values }]).unwrap();
     bytes
+}
+
+/// What a script of `tests/formats` prints.
+fn python<S: AsRef<std::ffi::OsStr>>(script: &str, arguments: impl IntoIterator<Item = S>) -> String {
+    let program = std::env::var("OUMODEL_PYTHON").unwrap_or("python3".into());
+    let script = format!("{}/tests/formats/{script}", env!("CARGO_MANIFEST_DIR"));
+    let output = std::process::Command::new(program).arg(script).args(arguments).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
 }

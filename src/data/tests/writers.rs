@@ -1,11 +1,16 @@
 use super::*;
 
+const ROTATED: &str = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +ellps=WGS84";
+
 #[test]
 fn every_format_reads_back_exactly_in_every_kind_of_coordinates() {
     let folder = Folder::new();
-    let projected = ["none", "EPSG:5070", "EPSG:2263", "+proj=laea +lat_0=52 +lon_0=10 +ellps=GRS80"];
+    let projected =
+        ["none", "EPSG:5070", "EPSG:2263", "EPSG:9473", "EPSG:5513", "+proj=laea +lat_0=52 +lon_0=10 +ellps=GRS80"];
     let domains = projected.map(|crs| grid(Crs::parse(crs).unwrap(), [1e5, 2e5], [3e5, 3.5e5], [3, 2]));
-    for domain in domains.into_iter().chain([grid(Crs::LonLat, [175.0, 185.0], [-41.0, -40.0], [3, 2])]) {
+    let in_degrees =
+        ["EPSG:4326", ROTATED].map(|crs| grid(Crs::parse(crs).unwrap(), [175.0, 185.0], [-41.0, -40.0], [3, 2]));
+    for domain in domains.into_iter().chain(in_degrees) {
         let masked = domain.masked(&[true, false, true, true, true, true]).unwrap();
         let values = [0.1 + 0.2, -1e-310, NA, 3e17, 5.0];
         let layers = [
@@ -40,11 +45,21 @@ fn labels_are_harmless_in_a_spreadsheet_and_read_back_as_they_were() {
 #[test]
 #[ignore = "needs Python with xarray, netCDF4, rasterio and pyproj"]
 fn xarray_and_gdal_put_the_written_values_in_their_places() {
-    let (folder, python) = (Folder::new(), std::env::var("OUMODEL_PYTHON").unwrap_or("python3".into()));
-    let projected =
-        ["none", "EPSG:5070", "EPSG:32615", "EPSG:28992", "+proj=laea +lat_0=52 +lon_0=10 +ellps=GRS80 +units=ft"];
+    let folder = Folder::new();
+    let projected = [
+        "none",
+        "EPSG:5070",
+        "EPSG:32615",
+        "EPSG:28992",
+        "EPSG:3857",
+        "EPSG:9473",
+        "+proj=sinu +R=6371007.181",
+        "+proj=laea +lat_0=52 +lon_0=10 +ellps=GRS80 +units=ft",
+    ];
     let domains = projected.map(|crs| grid(Crs::parse(crs).unwrap(), [1e5, 2e5], [4e5, 4.5e5], [3, 2]));
-    for domain in domains.into_iter().chain([grid(Crs::LonLat, [-100.0, -91.0], [30.0, 34.0], [3, 2])]) {
+    let in_degrees = ["EPSG:4326", "EPSG:4267", ROTATED]
+        .map(|crs| grid(Crs::parse(crs).unwrap(), [-100.0, -91.0], [36.0, 38.0], [3, 2]));
+    for domain in domains.into_iter().chain(in_degrees) {
         let domain = domain.masked(&[true, false, true, true, true, true]).unwrap();
         let values = [1.0, 2.0, 3.0, 4.0, 5.0];
         let layers = [
@@ -52,15 +67,10 @@ fn xarray_and_gdal_put_the_written_values_in_their_places() {
             Layer { name: "mean", units: Some("µg/m³"), values: &values },
         ];
         let files = [("f.nc", netcdf_bytes(&domain, &layers)), ("f.tif", geotiff_bytes(&domain, &layers))];
-        let output = std::process::Command::new(&python)
-            .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/read_layers.py"))
-            .args(files.map(|(name, bytes)| folder.save(name, bytes.unwrap()).path))
-            .output()
-            .unwrap();
-        assert!(output.status.success(), "{}: {}", domain.crs, String::from_utf8_lossy(&output.stderr));
+        let output = python("read_layers.py", files.map(|(name, bytes)| folder.save(name, bytes.unwrap()).path));
         let places = domain.centres.iter().map(|&centre| domain.crs.convert(centre, &Crs::LonLat).unwrap());
         let expected: Vec<_> = places.zip(values).flat_map(|([lon, lat], value)| [lon, lat, value]).collect();
-        for found in serde_json::from_slice::<[Vec<[f64; 3]>; 3]>(&output.stdout).unwrap() {
+        for found in serde_json::from_str::<Vec<Vec<[f64; 3]>>>(&output).unwrap() {
             assert_close(found.as_flattened(), &expected, 2e-5);
         }
     }

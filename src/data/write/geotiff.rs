@@ -39,7 +39,7 @@ fn build(grid: &Grid, crs: &Crs, layers: &[Layer]) -> std::result::Result<Vec<u8
         ))
         .tag(Tag::new(TAG_GDAL_METADATA, TagValue::Ascii(metadata(layers))))
         .tag(Tag::new(TAG_GDAL_NODATA, TagValue::Ascii("nan".into())));
-    if let Some(keys) = geokeys::keys(crs) {
+    if let Some(keys) = geokeys::keys(crs, grid.bounds.middle()) {
         let (directory, _, text) = keys.serialize()?;
         image = image.tag(Tag::new(TAG_GEO_KEY_DIRECTORY, TagValue::Short(directory)));
         if !text.is_empty() {

@@ -22,7 +22,7 @@ fn build(domain: &Domain, grid: &Grid, layers: &[Layer]) -> Written<Vec<u8>> {
     let names = domain.coordinate_names();
     let axes = (0..names.len()).rev().map(|axis| add_axis(&mut file, grid, &domain.crs, names[axis], axis));
     let dimensions = axes.collect::<Written<Vec<_>>>()?;
-    let mapping = add_mapping(&mut file, &domain.crs)?;
+    let mapping = add_mapping(&mut file, &domain.crs, grid.bounds.middle())?;
     let mut taken: Vec<String> = names.iter().chain(&["crs"]).map(|&name| name.into()).collect();
     for layer in layers {
         let mut name = layer.name.replace(|letter: char| !letter.is_alphanumeric(), "_");
@@ -52,7 +52,10 @@ fn add_axis(file: &mut NcFileBuilder, grid: &Grid, crs: &Crs, name: &str, axis: 
     let dimension = file.add_dimension(name, count as u64)?;
     let variable = file.add_variable::<f64>(name, &[dimension])?;
     let (standard_name, units) = match crs {
-        Crs::LonLat => (["longitude", "latitude"][axis], Some(["degrees_east", "degrees_north"][axis].into())),
+        Crs::Geographic(_) if crs.is_turned() => (["grid_longitude", "grid_latitude"][axis], Some("degrees".into())),
+        Crs::LonLat | Crs::Geographic(_) => {
+            (["longitude", "latitude"][axis], Some(["degrees_east", "degrees_north"][axis].into()))
+        }
         _ => {
             let units = crs.metres().map(|metres| match metres {
                 1.0 => "m".into(),
@@ -73,12 +76,12 @@ fn add_axis(file: &mut NcFileBuilder, grid: &Grid, crs: &Crs, name: &str, axis: 
 }
 
 /// Gives the name of the variable that holds the projection, if there is one.
-fn add_mapping(file: &mut NcFileBuilder, crs: &Crs) -> Written<Option<&'static str>> {
-    let Some(text) = wkt::text(crs) else { return Ok(None) };
+fn add_mapping(file: &mut NcFileBuilder, crs: &Crs, middle: [f64; 2]) -> Written<Option<&'static str>> {
+    let Some(text) = wkt::text(crs, middle) else { return Ok(None) };
     let variable = file.add_variable::<i32>("crs", &[])?;
     let (name, numbers) = cf::describe(crs).unzip();
     describe(file, variable, &[("grid_mapping_name", name), ("crs_wkt", Some(&text)), ("spatial_ref", Some(&text))])?;
-    for (name, values) in numbers.unwrap_or_default() {
+    for (name, values) in numbers.unwrap_or_default().into_iter().chain(cf::describe_earth(crs, middle)) {
         file.add_variable_attribute(variable, name, NcAttrValue::Doubles(values))?;
     }
     file.write_variable(variable, &[0])?;

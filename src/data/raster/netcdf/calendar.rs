@@ -68,8 +68,8 @@ impl Clock {
             "proleptic_gregorian" => Calendar::Gregorian,
             "julian" => Calendar::Julian,
             "noleap" | "no_leap" | "365_day" | "365_days" => Calendar::NoLeap,
-            "all_leap" | "366_day" => Calendar::AllLeap,
-            "360_day" | "360" => Calendar::Days360,
+            "all_leap" | "366_day" | "366_days" => Calendar::AllLeap,
+            "360_day" | "360" | "360_days" | "thirty_day_months" | "uniform30day" => Calendar::Days360,
             _ => return None,
         };
         let units = units.to_lowercase();
@@ -89,14 +89,24 @@ impl Clock {
         };
         let (date, time) = origin.trim().split_once([' ', 't']).unwrap_or((origin.trim(), ""));
         let (sign, date) = date.strip_prefix('-').map_or((1, date), |date| (-1, date));
+        let compact = (date.len() == 8 && date.bytes().all(|digit| digit.is_ascii_digit()))
+            .then(|| format!("{}-{}-{}", &date[..4], &date[4..6], &date[6..]));
+        let date = compact.as_deref().unwrap_or(date);
         let mut parts =
             date.trim_end_matches('z').split(['-', '/']).map(|part| part.parse::<i32>().ok().map(i64::from));
         let origin = [sign * parts.next()??, parts.next().unwrap_or(Some(1))?, parts.next().unwrap_or(Some(1))?];
-        let time = time.trim_end_matches(|letter: char| letter.is_alphabetic() || letter == ' ');
-        let (time, zone) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));
+        // Any other name of a zone is no number, and so refuses the whole.
+        let time = ["utc", "gmt", "ut", "z"].iter().fold(time.to_owned(), |time, name| time.replace(name, ""));
+        let time = time.trim();
+        let (time, zone) = time.split_at(time.find(['+', '-']).or_else(|| time.find(' ')).unwrap_or(time.len()));
         let ahead = seconds_of(zone.trim_start_matches(['+', '-']))? * if zone.starts_with('-') { -1.0 } else { 1.0 };
-        let seconds = seconds_of(time.trim().trim_end_matches(char::is_alphabetic))? - ahead;
-        ((1..=12).contains(&origin[1]) && seconds.abs() < 3.0 * DAY).then_some(Self { calendar, unit, origin, seconds })
+        let seconds = seconds_of(time)? - ahead;
+        ((1..=12).contains(&origin[1]) && (0..=31).contains(&origin[2]) && seconds.abs() < 3.0 * DAY).then_some(Self {
+            calendar,
+            unit,
+            origin,
+            seconds,
+        })
     }
 
     pub fn date(&self, value: f64) -> Option<Date> {
@@ -168,6 +178,9 @@ mod tests {
         assert_eq!(date("seconds since 1970-01-01T06:30:00Z", "gregorian", 60.0), "1970-01-01 06:31");
         assert_eq!(date("hours since 2011-12-31 20:00:00 -6:00", "gregorian", 0.0), "2012-01-01 02:00");
         assert_eq!(date("months since 2010-11-01 00:00 UTC", "standard", 2.5), "2011-01-15");
-        assert!(Clock::new("millibars", None).is_none());
+        assert_eq!(date("days since 19700101 00:00:00 0:00", "THIRTY_DAY_MONTHS", 59.0), "1970-02-30");
+        for units in ["millibars", "hours since 2011-01-01 00:00 EST", "days since 01-01-2011"] {
+            assert!(Clock::new(units, None).is_none(), "{units}");
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::io::Read;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
 use hdf5_reader::{FilterRegistry, Hdf5File};
 use netcdf_reader::{
@@ -10,20 +11,34 @@ use netcdf_reader::{
 };
 
 use super::Packing;
+use super::chunks::Chunks;
+use super::role::{bounded_name, role};
 use crate::data::foreign::damaged;
 use crate::diagnostic::{Diagnostic, Result};
 
 pub(super) const KIND: &str = "NetCDF file";
 /// The most values in a variable of coordinates, which is read whole.
 pub(super) const MOST_COORDINATES: usize = 30_000_000;
-const MOST_BYTES_AT_ONCE: usize = 1 << 30;
+pub(super) const MOST_BYTES_AT_ONCE: usize = 1 << 30;
 const ZSTANDARD: u16 = 32015;
+/// The numbers of the filters of HDF5 that `hdf5-reader` lacks, as its errors give them.
+const UNREAD: [(&str, &str); 6] = [
+    ("307", "bzip2"),
+    ("32000", "LZF"),
+    ("32001", "Blosc"),
+    ("32004", "LZ4"),
+    ("32008", "bitshuffle"),
+    ("32013", "ZFP"),
+];
 
 pub(super) struct File {
     pub name: String,
     pub variables: Vec<Variable>,
-    path: PathBuf,
+    /// The file's own attributes, as those of a variable without a name.
+    pub globals: Variable,
     reader: NcFile,
+    /// The same file, if it is NetCDF 4.
+    hdf5: Option<Hdf5File>,
 }
 
 #[derive(Clone)]
@@ -100,6 +115,22 @@ impl Variable {
         }
     }
 
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.numbers(name).first().copied()
+    }
+
+    /// Whether an attribute holds integers as wide as the variable's.
+    pub fn has_own_type(&self, attribute: &str) -> bool {
+        let bits = match self.attribute(attribute) {
+            Some(NcAttrValue::Bytes(_) | NcAttrValue::UBytes(_)) => 8,
+            Some(NcAttrValue::Shorts(_) | NcAttrValue::UShorts(_)) => 16,
+            Some(NcAttrValue::Ints(_) | NcAttrValue::UInts(_)) => 32,
+            Some(NcAttrValue::Int64s(_) | NcAttrValue::UInt64s(_)) => 64,
+            _ => return false,
+        };
+        [Storage::Signed(bits), Storage::Unsigned(bits)].contains(&self.storage)
+    }
+
     pub fn has_fractional_type(&self, attribute: &str) -> bool {
         matches!(self.attribute(attribute), Some(NcAttrValue::Floats(_) | NcAttrValue::Doubles(_)))
     }
@@ -124,7 +155,7 @@ fn collect(group: &NcGroup, prefix: &str, variables: &mut Vec<Variable>) {
     group.groups.iter().for_each(|inner| collect(inner, &format!("{prefix}{}/", inner.name), variables));
 }
 
-fn options() -> NcOpenOptions {
+fn filters() -> FilterRegistry {
     let mut filters = FilterRegistry::new();
     filters.register(
         ZSTANDARD,
@@ -134,9 +165,13 @@ fn options() -> NcOpenOptions {
             Ok(bytes)
         }),
     );
+    filters
+}
+
+fn options() -> NcOpenOptions {
     NcOpenOptions {
         metadata_mode: NcMetadataMode::Lossy,
-        filter_registry: Some(filters),
+        filter_registry: Some(filters()),
         max_chunk_bytes: MOST_BYTES_AT_ONCE,
         max_read_bytes: MOST_BYTES_AT_ONCE,
         ..NcOpenOptions::default()
@@ -146,13 +181,45 @@ fn options() -> NcOpenOptions {
 impl File {
     pub fn open(path: &Path, unpacked: Option<Vec<u8>>) -> Result<Self> {
         let name = path.display().to_string();
-        let reader = match unpacked {
-            Some(bytes) => NcFile::from_owner(bytes, options()),
-            None => NcFile::open_with_options(path, options()),
+        let (reader, hdf5) = match unpacked.map(Arc::<[u8]>::from) {
+            Some(bytes) => (NcFile::from_owner(bytes.clone(), options()), Hdf5File::from_shared_bytes(bytes)),
+            None => (NcFile::open_with_options(path, options()), Hdf5File::open(path)),
         };
         let (reader, mut variables) = (reader.map_err(|error| damaged(&name, KIND, error))?, Vec::new());
-        collect(reader.root_group().map_err(|error| damaged(&name, KIND, error))?, "", &mut variables);
-        Ok(Self { name, variables, path: path.into(), reader })
+        let root = reader.root_group().map_err(|error| damaged(&name, KIND, error))?;
+        collect(root, "", &mut variables);
+        let attributes = root.attributes.clone();
+        let globals = Variable { name: String::new(), dimensions: Vec::new(), storage: Storage::Other, attributes };
+        Ok(Self { name, variables, globals, reader, hdf5: hdf5.ok() })
+    }
+
+    /// The one that an attribute of `variable` names.
+    pub fn relative(&self, variable: &Variable, name: &str) -> Option<&Variable> {
+        self.around(variable).into_iter().find(|other| other.short_name() == name).or_else(|| self.variable(name))
+    }
+
+    /// The variable with the bounds of a coordinate's cells.
+    pub fn bounds_of(&self, coordinate: &Variable) -> Option<&Variable> {
+        let is_alike = |other: &&Variable| {
+            bounded_name(other) == Some(coordinate.short_name())
+                && other.dimensions.first() == coordinate.dimensions.first()
+        };
+        let named = ["bounds", "edges"].iter().find_map(|it| self.relative(coordinate, &coordinate.text(it)?));
+        named.or_else(|| self.around(coordinate).into_iter().find(is_alike)).filter(|bounds| bounds.is_numeric())
+    }
+
+    /// The two ends of each of `count` cells, unless the variable has another shape.
+    pub fn bounds(&self, bounds: &Variable, count: usize) -> Result<Option<Vec<[f64; 2]>>> {
+        let lengths: Vec<_> = bounds.dimensions.iter().map(|dimension| dimension.length).collect();
+        // How far apart the cells are stored, and the two ends of one.
+        let (stride, across) = match lengths[..] {
+            [.., cells, 2] if cells == count => (2, 1),
+            [2, cells] if cells == count => (1, count),
+            [edges] if edges == count + 1 => (1, 1),
+            _ => return Ok(None),
+        };
+        let ends = self.coordinates(bounds, 2)?;
+        Ok(Some((0..count).map(|cell| [ends[cell * stride], ends[cell * stride + across]]).collect()))
     }
 
     /// By its whole name, or failing that in any group and any letter case.
@@ -178,18 +245,45 @@ impl File {
     /// Whether a variable only describes others.
     pub fn is_auxiliary(&self, variable: &Variable) -> bool {
         let roles = ["coordinates", "bounds", "climatology", "ancillary_variables"];
-        super::place::role(variable).is_some()
+        role(variable).is_some()
             || matches!(&variable.dimensions[..], [only] if only.name == variable.short_name())
             || self.variables.iter().any(|other| roles.iter().any(|role| other.lists(role, variable)))
     }
 
     /// The length along one dimension of the chunks in which a variable is stored.
     pub fn chunk_length(&self, variable: &Variable, position: usize) -> Option<usize> {
-        let chunks = Hdf5File::open(&self.path).ok()?.dataset(&variable.name).ok()?.chunks()?;
+        let chunks = self.hdf5.as_ref()?.dataset(&variable.name).ok()?.chunks()?;
         chunks.get(position).map(|&length| length as usize)
     }
 
     pub fn window(&self, variable: &Variable, ranges: &[Range<usize>], packing: &Packing) -> Result<Vec<f64>> {
+        let mut values = self.stored(variable, ranges)?;
+        packing.unpack(&mut values);
+        Ok(values)
+    }
+
+    pub fn coordinate_window(&self, variable: &Variable, ranges: &[Range<usize>]) -> Result<Vec<f64>> {
+        self.window(variable, ranges, &Packing::of_coordinates(variable))
+    }
+
+    fn unreadable(&self, variable: &Variable, error: impl std::fmt::Display) -> Diagnostic {
+        let cause = error.to_string();
+        let numbers: Vec<_> = cause.split(|letter: char| !letter.is_ascii_digit()).collect();
+        match UNREAD.iter().find(|(id, _)| cause.contains("filter") && numbers.contains(id)) {
+            Some((_, filter)) => Diagnostic::input(format!(
+                "`{}` in `{}` is compressed by {filter}, which is not read",
+                variable.name, self.name
+            ))
+            .hint("save it again, as with `nccopy -d 1`"),
+            None => damaged(&self.name, KIND, cause),
+        }
+    }
+
+    /// A window's numbers before they are unpacked.
+    pub fn stored(&self, variable: &Variable, ranges: &[Range<usize>]) -> Result<Vec<f64>> {
+        if let Some(chunks) = self.hdf5.as_ref().and_then(|file| Chunks::of(file, &variable.name)) {
+            return chunks.window(ranges, &filters()).map_err(|error| self.unreadable(variable, error));
+        }
         let slice =
             |range: &Range<usize>| NcSliceInfoElem::Slice { start: range.start as u64, end: range.end as u64, step: 1 };
         let stored = match ranges {
@@ -199,7 +293,7 @@ impl File {
                 &NcSliceInfo { selections: ranges.iter().map(slice).collect() },
             ),
         };
-        let stored = stored.map_err(|error| damaged(&self.name, KIND, error))?;
+        let stored = stored.map_err(|error| self.unreadable(variable, error))?;
         if stored.len() != ranges.iter().map(Range::len).product::<usize>() {
             return Err(damaged(
                 &self.name,
@@ -207,7 +301,7 @@ impl File {
                 format!("`{}` has fewer values than its dimensions say", variable.name),
             ));
         }
-        Ok(stored.iter().map(|&value| packing.unpack(value)).collect())
+        Ok(stored.iter().copied().collect())
     }
 
     /// The values along a variable's last `dimensions`, at the start of any before them.
@@ -220,7 +314,7 @@ impl File {
             .map(|(position, it)| 0..if position < leading { 1 } else { it.length });
         let ranges: Vec<_> = ranges.collect();
         self.check_size(variable, ranges.iter().map(Range::len))?;
-        self.window(variable, &ranges, &Packing::of_coordinates(variable))
+        self.coordinate_window(variable, &ranges)
     }
 
     pub fn labels(&self, variable: &Variable) -> Result<Vec<String>> {
@@ -228,7 +322,7 @@ impl File {
         self.reader.read_variable_as_strings(&variable.name).map_err(|error| damaged(&self.name, KIND, error))
     }
 
-    fn check_size(&self, variable: &Variable, lengths: impl Iterator<Item = usize>) -> Result<()> {
+    pub fn check_size(&self, variable: &Variable, lengths: impl Iterator<Item = usize>) -> Result<()> {
         if lengths.fold(1, usize::saturating_mul) <= MOST_COORDINATES {
             return Ok(());
         }

@@ -1,23 +1,32 @@
 //! NetCDF 3 and 4, by the CF conventions.
 
 mod calendar;
+mod chunks;
 mod file;
+mod ioapi;
+mod line;
 mod packing;
 mod place;
+mod role;
 mod slices;
+mod steps;
 
 use std::ops::Range;
 
+use super::pixels::Rearranged;
+use super::sidecar::Auxiliary;
 use super::{Pixels, Raster};
 use crate::data::foreign::contained;
 use crate::data::{Request, Summary};
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
-use crate::domain::{Crs, Domain};
+use crate::domain::Domain;
 use file::{File, KIND, Variable};
 use packing::Packing;
 
 /// The most values read at once from several steps.
 const BATCH: usize = 1 << 22;
+/// The pixels each way that are looked at to tell what a valid range means.
+const SAMPLE: usize = 1000;
 
 pub(super) fn is_netcdf(start: &[u8]) -> bool {
     let is_hdf5_at = |offset: usize| start.get(offset..).is_some_and(|rest| rest.starts_with(b"\x89HDF\r\n\x1a\n"));
@@ -92,6 +101,10 @@ impl Pixels for Slices {
     fn depth(&self) -> usize {
         self.chosen.iter().fold(1, |depth, (_, indices)| depth.saturating_mul(indices.len()))
     }
+
+    fn doubt(&self) -> Option<Diagnostic> {
+        self.packing.doubt(&self.variable, &format!("`{}` in `{}`", self.variable.name, self.file.name))
+    }
 }
 
 /// `unpacked` is the whole file, if it was gzip.
@@ -104,13 +117,26 @@ pub(super) fn open(request: &Request, domain: &Domain, unpacked: Option<Vec<u8>>
         summary.say(format!("variable `{}` of the NetCDF file {}", variable.name, file.name));
         (summary.value_name, summary.units) = (variable.short_name().into(), variable.text("units"));
         let chosen = slices::choose(&file, &variable, &[Some(place.x), place.y], request, &mut summary)?;
-        let is_turned = place.crs.differs_from(&Crs::LonLat) || matches!(place.placement, super::Placement::Curved(_));
-        let grid_relative = is_turned && domain.crs != Crs::Plane && is_grid_relative(&variable);
+        summary.notes.extend(place.notes.into_iter().chain(Auxiliary::unapplied(&request.path)));
+        let along = role::along(&file, &variable);
         let block_height = place.y.and_then(|y| file.chunk_length(&variable, y)).unwrap_or(1);
-        let packing = Packing::of(&variable, request.missing);
-        let slices = Slices { file, variable, packing, x: place.x, y: place.y, chosen, block_height };
-        Ok(Raster { grid_relative, ..Raster::new(place.placement, place.crs, Box::new(slices), summary) })
+        let packing = Packing::of(&variable, request.missing, || sample(&file, &variable, &chosen));
+        let packing = packing.with_fill(ioapi::missing(&file));
+        let mut pixels: Box<dyn Pixels> =
+            Box::new(Slices { file, variable, packing, x: place.x, y: place.y, chosen, block_height });
+        if let Some(orders) = place.orders {
+            pixels = Box::new(Rearranged { stored: pixels, orders });
+        }
+        Ok(Raster { along, ..Raster::new(place.placement, place.crs, pixels, summary) })
     })
+}
+
+/// The stored numbers in the middle of the first slice chosen. A fault in them is met again if they are needed.
+fn sample(file: &File, variable: &Variable, chosen: &[(usize, Vec<usize>)]) -> Vec<f64> {
+    let middle = |length: usize| length.saturating_sub(SAMPLE) / 2..length.min(length.saturating_add(SAMPLE) / 2);
+    let mut ranges: Vec<_> = variable.dimensions.iter().map(|dimension| middle(dimension.length)).collect();
+    chosen.iter().for_each(|(position, indices)| ranges[*position] = indices[0]..indices[0] + 1);
+    file.stored(variable, &ranges).unwrap_or_default()
 }
 
 fn choose_variable<'a>(file: &'a File, request: &Request, domain: &Domain) -> Result<&'a Variable> {
@@ -140,14 +166,4 @@ fn choose_variable<'a>(file: &'a File, request: &Request, domain: &Domain) -> Re
         ))
         .hint(format!("choose one, as in value = \"{}\"", first.name))),
     }
-}
-
-/// Whether the file marks a variable as the part of a vector along the grid's x or y.
-fn is_grid_relative(variable: &Variable) -> bool {
-    let standard = variable.text("standard_name").unwrap_or_default();
-    let words = ["long_name", "description", "comment"].into_iter().filter_map(|name| variable.text(name));
-    let words = words.collect::<Vec<_>>().join(" ").to_lowercase().replace(['-', '_'], " ");
-    let flag = ["GRIB_uvRelativeToGrid", "uvRelativeToGrid"].into_iter().find_map(|name| variable.numbers(name).pop());
-    let is_named = standard.starts_with("grid_") || standard.split('_').any(|word| word == "x" || word == "y");
-    flag.map_or(is_named || words.contains("grid relative") || words.contains("relative to grid"), |flag| flag == 1.0)
 }

@@ -1,63 +1,13 @@
 //! `where` on the dimensions of an array.
 
-use super::calendar::{Clock, Date, show};
 use super::file::{Dimension, File, Storage, Variable};
-use crate::data::summary::{abridged, excerpt};
-use crate::data::{Choice, Request, Selection, Summary};
+use super::ioapi;
+use super::steps::{Steps, unknown_clock};
+use crate::data::{Request, Selection, Summary};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::domain::rounded;
 
 /// The most steps along one dimension, and in one mean.
 const MOST_STEPS: usize = 2_000_000;
-
-/// What the steps along a dimension stand for.
-enum Steps {
-    Numbers(Vec<f64>),
-    Dates(Vec<Option<Date>>),
-    Labels(Vec<String>),
-}
-
-impl Steps {
-    fn read(file: &File, coordinate: Option<&Variable>, length: usize) -> Result<Self> {
-        let Some(coordinate) = coordinate else {
-            return Ok(Self::Numbers((0..length).map(|index| index as f64).collect()));
-        };
-        if coordinate.storage == Storage::Text {
-            let mut labels = file.labels(coordinate)?;
-            labels.resize(length, String::new());
-            return Ok(Self::Labels(labels));
-        }
-        let numbers = file.coordinates(coordinate, 1)?;
-        Ok(match Clock::new(&coordinate.text("units").unwrap_or_default(), coordinate.text("calendar").as_deref()) {
-            Some(clock) => Self::Dates(numbers.iter().map(|&number| clock.date(number)).collect()),
-            None => Self::Numbers(numbers),
-        })
-    }
-
-    fn accepts(&self, index: usize, choice: &Choice) -> bool {
-        match (self, choice) {
-            _ if choice.is_all() => true,
-            (Self::Numbers(numbers), _) => choice.accepts_number(numbers[index]),
-            (Self::Dates(dates), _) => dates[index].is_some_and(|date| choice.accepts_date(&date)),
-            (Self::Labels(labels), Choice::Text(text)) if labels[index].trim().eq_ignore_ascii_case(text) => true,
-            (Self::Labels(labels), _) => crate::data::selection::date_parts(&labels[index].replace('_', " "))
-                .is_some_and(|date| choice.accepts_date(&date)),
-        }
-    }
-
-    /// As it would be written after `where`.
-    fn show(&self, index: usize) -> String {
-        match self {
-            Self::Numbers(numbers) => rounded(numbers[index], 7),
-            Self::Dates(dates) => dates[index].map_or("no date".into(), |date| format!("\"{}\"", show(date))),
-            Self::Labels(labels) => format!("\"{}\"", excerpt(labels[index].trim())),
-        }
-    }
-
-    fn listing(&self, length: usize) -> String {
-        abridged(&(0..length).map(|index| self.show(index)).collect::<Vec<_>>())
-    }
-}
 
 /// A dimension that is not x or y, or a coordinate with a single value and no dimension.
 struct Extra<'a> {
@@ -102,6 +52,10 @@ impl<'a> Extra<'a> {
         self.coordinates.iter().copied().find(is_chief)
     }
 
+    fn is_time(&self) -> bool {
+        self.chief().map_or(self.dimension.name == ioapi::STEPS, is_time)
+    }
+
     /// The coordinate that a selection's name means, if it means this dimension.
     fn named(&self, name: &str) -> Option<Option<&'a Variable>> {
         let own = self.coordinates.iter().copied().find(|other| other.short_name().eq_ignore_ascii_case(name));
@@ -130,12 +84,14 @@ pub(super) fn choose(
     for selection in &request.selections {
         let (which, coordinate) = find(&extras, selection, &place)?;
         let length = extras[which].dimension.length;
-        let steps = Steps::read(file, coordinate, length)?;
+        let steps = Steps::read(file, variable, coordinate, &extras[which].dimension, &mut summary.notes)?;
+        let unknown = coordinate.and_then(unknown_clock).filter(|_| !selection.choice.is_all());
         let mut indices = chosen[which].take().unwrap_or_else(|| (0..length).collect());
         indices.retain(|&index| steps.accepts(index, &selection.choice));
         summary.say(match indices[..] {
             [] => {
-                let fault = Diagnostic::input(format!("{place} has no step with {selection}"));
+                let cause = unknown.map(|cause| format!(": {cause}")).unwrap_or_default();
+                let fault = Diagnostic::input(format!("{place} has no step with {selection}{cause}"));
                 return Err(selection.blame(fault.hint(format!("its values are {}", steps.listing(length)))));
             }
             [only] => format!("at {} = {}", selection.name, steps.show(only)),
@@ -149,6 +105,11 @@ pub(super) fn choose(
                 )
             }
         });
+        summary.notes.extend(unknown.map(|cause| Diagnostic::warning(format!("in `{}`, {cause}", file.name))));
+        if steps.are_unequal(&indices) {
+            let note = format!("the steps of {place} differ in length by their bounds, and count alike in their mean");
+            summary.notes.push(Diagnostic::note(note));
+        }
         chosen[which] = Some(indices);
     }
     if chosen.iter().flatten().map(Vec::len).fold(1, usize::saturating_mul) > MOST_STEPS {
@@ -158,7 +119,7 @@ pub(super) fn choose(
         (position, Some(indices)) => Some(Ok((position, indices))),
         (position, None) if extra.dimension.length == 1 => Some(Ok((position, vec![0]))),
         _ => Some(
-            Steps::read(file, extra.chief(), extra.dimension.length)
+            Steps::read(file, variable, extra.chief(), &extra.dimension, &mut Vec::new())
                 .and_then(|steps| Err(unselected(extra, &steps, &place))),
         ),
     };
@@ -169,10 +130,7 @@ pub(super) fn choose(
 fn find<'a>(extras: &[Extra<'a>], selection: &Selection, place: &str) -> Result<(usize, Option<&'a Variable>)> {
     let name = &selection.name;
     let by_name = extras.iter().enumerate().find_map(|(which, extra)| Some((which, extra.named(name)?)));
-    let dated = extras
-        .iter()
-        .enumerate()
-        .find(|(_, extra)| name.eq_ignore_ascii_case("time") && extra.chief().is_some_and(is_time));
+    let dated = extras.iter().enumerate().find(|(_, extra)| name.eq_ignore_ascii_case("time") && extra.is_time());
     by_name.or(dated.map(|(which, extra)| (which, extra.chief()))).ok_or_else(|| {
         let names: Vec<_> = extras.iter().map(|extra| &extra.dimension.name).collect();
         let fault = Diagnostic::input(format!("{place} has no dimension `{name}` to select by"));

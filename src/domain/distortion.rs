@@ -1,0 +1,141 @@
+//! How the lengths and directions of a projected domain differ from those on the ground.
+
+use super::{Domain, rounded};
+use crate::diagnostic::Diagnostic;
+
+/// The share by which a length, or a right angle, may be off without a warning.
+const TOLERANCE: f64 = 0.02;
+/// About how many cells, and how many on the rim, are looked at.
+const SAMPLES: usize = 500;
+
+/// What one unit of x, and one of y, come to on the ground: east and north, in that same unit.
+#[derive(Clone, Copy)]
+struct Frame([[f64; 2]; 2]);
+
+impl Frame {
+    /// Negative if the map is a mirror image.
+    fn area(self) -> f64 {
+        let [x, y] = self.0;
+        x[0] * y[1] - x[1] * y[0]
+    }
+
+    /// The least and the greatest length on the map of a unit on the ground: the axes of Tissot's ellipse.
+    fn scales(self) -> [f64; 2] {
+        let [x, y] = self.0;
+        let (turning, shearing) = ((x[0] + y[1]).hypot(x[1] - y[0]), (x[0] - y[1]).hypot(x[1] + y[0]));
+        [2.0 / (turning + shearing), 2.0 / (turning - shearing).abs()]
+    }
+
+    /// The most degrees by which an angle is off.
+    fn angle_error(self) -> f64 {
+        let [least, greatest] = self.scales();
+        2.0 * ((greatest - least) / (greatest + least)).asin().to_degrees()
+    }
+}
+
+impl Domain {
+    fn frame(&self, cell: usize) -> Option<Frame> {
+        let unit = self.crs.metres()?;
+        let frame = Frame(self.crs.on_ground(self.centres[cell])?.map(|step| step.map(|metres| metres / unit)));
+        frame.area().is_normal().then_some(frame)
+    }
+
+    /// A projection is usually worst on the rim.
+    fn sampled_frames(&self) -> impl Iterator<Item = Frame> {
+        let within = (0..self.cell_count()).step_by((self.cell_count() / SAMPLES) | 1);
+        let on_rim = self.rim.iter().step_by((self.rim.len() / SAMPLES) | 1).map(|face| face.cell as usize);
+        within.chain(on_rim).filter_map(|cell| self.frame(cell))
+    }
+
+    /// Restates the normals of a domain whose y axis is not north as eastward and northward parts.
+    pub(super) fn with_true_normals(mut self) -> Self {
+        if !self.crs.is_turned() || self.dimension() != Some(2) {
+            return self;
+        }
+        // A mirrored map is first flipped in x.
+        let handedness = self.sampled_frames().next().map_or(1.0, |frame| frame.area().signum());
+        let turns: Vec<_> = self.centres.iter().map(|&centre| self.crs.turn(centre).unwrap_or(0.0).sin_cos()).collect();
+        let restate = |[x, y]: [f64; 2], first: u32, second: u32| {
+            let (first, second) = (turns[first as usize], turns[second as usize]);
+            let (sin, cos) = (first.0 + second.0).atan2(first.1 + second.1).sin_cos();
+            let (x, sin) = (handedness * x, handedness * sin);
+            [x * cos - y * sin, x * sin + y * cos]
+        };
+        self.faces.iter_mut().for_each(|face| face.normal = restate(face.normal, face.from, face.to));
+        self.rim.iter_mut().for_each(|face| face.normal = restate(face.normal, face.cell, face.cell));
+        self
+    }
+
+    /// The warning that the model's lengths or angles are not those of the ground.
+    pub fn distortion(&self) -> Option<Diagnostic> {
+        let frames: Vec<_> = self.sampled_frames().collect();
+        if frames.is_empty() || self.dimension() != Some(2) {
+            return None;
+        }
+        let most = |measure: &dyn Fn(Frame) -> f64| frames.iter().copied().map(measure).fold(f64::MIN, f64::max);
+        let scales = [-most(&|frame| -frame.scales()[0]), most(&|frame| frame.scales()[1])];
+        // Where lengths are counted in cells, a scale that is the same everywhere does no harm.
+        let usual =
+            if self.as_grid().is_some_and(|grid| grid.unit_cells) { scales[0].midpoint(scales[1]) } else { 1.0 };
+        let mut faults = Vec::new();
+        if scales.iter().any(|scale| (scale / usual - 1.0).abs() > TOLERANCE) {
+            let [least, greatest] = scales.map(|scale| format!("{scale:.2}"));
+            let range = if least == greatest { least } else { format!("{least} to {greatest}") };
+            faults.push(format!("its scale is {range}"));
+        }
+        let angle = most(&Frame::angle_error);
+        if angle > TOLERANCE * 90.0 {
+            faults.push(format!("its angles are off by up to {} degrees", rounded(angle, 2)));
+        }
+        let message = format!("the projection {} distorts the domain: {}", self.crs, faults.join(", and "));
+        let way_out = match self.as_grid() {
+            Some(_) => "use `lon` and `lat`, or a projection made for the region",
+            None => "give the shapes in longitude and latitude, or in a projection made for the region",
+        };
+        (!faults.is_empty()).then(|| {
+            Diagnostic::warning(message)
+                .hint("winds, diffusion and sources act in the map's lengths and angles, not in those of the ground")
+                .hint(way_out)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::{Crs, GridSpec, Polygon};
+
+    /// Three cells each way, of a kilometre on the map, around a place.
+    fn spec(crs: &str, place: [f64; 2]) -> GridSpec {
+        let crs = Crs::parse(crs).unwrap();
+        let [x, y] = Crs::LonLat.convert(place, &crs).unwrap().map(|middle| [middle - 1500.0, middle + 1500.0]);
+        GridSpec { x, y: Some(y), nx: 3, ny: 3, crs, ..GridSpec::default() }
+    }
+
+    fn warning(spec: &GridSpec) -> String {
+        Domain::grid(spec).unwrap().distortion().map(|warning| warning.message().into()).unwrap_or_default()
+    }
+
+    #[test]
+    fn a_scale_or_an_angle_that_is_off_draws_a_warning() {
+        let mercator = spec("EPSG:3857", [9.0, 60.0]);
+        assert!(warning(&mercator).ends_with("2.00"), "{}", warning(&mercator));
+        assert!(warning(&spec("+proj=sinu +R=6371007", [-90.0, 40.0])).contains("angles are off by up to 54 degrees"));
+        for (crs, place) in [("EPSG:32632", [11.0, 60.0]), ("EPSG:5070", [-80.0, 37.0]), ("EPSG:3857", [9.0, 5.0])] {
+            assert_eq!(warning(&spec(crs, place)), "", "{crs}");
+        }
+        assert_eq!(warning(&GridSpec { unit_cells: true, ..mercator.clone() }), "");
+
+        let ([west, east], [south, north]) = (mercator.x, mercator.y.unwrap());
+        let triangle = Polygon { rings: vec![vec![[west, south], [east, south], [west, north]]] };
+        assert!(Domain::mesh(&[triangle], &mercator.crs, 2000.0).unwrap().distortion().is_some());
+    }
+
+    #[test]
+    fn the_normals_of_a_mirrored_map_point_where_its_cells_lie() {
+        // The x axis runs south, and the y axis west.
+        let domain = Domain::grid(&spec("EPSG:5513", [24.83, 49.0])).unwrap();
+        let [along, across] = [0, 1].map(|face| domain.faces[face].normal);
+        assert!(along[1] < -999.0 && across[0] < -999.0, "{along:?} {across:?}");
+    }
+}
