@@ -1,5 +1,8 @@
 //! Real files, and files made by the libraries that people use.
 
+mod differential;
+mod faults;
+
 use std::fs;
 
 use crate::support::{Sandbox, assert_contains, python, repository, shared};
@@ -116,4 +119,30 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
     assert_contains(&shown, "DIC");
     let peak: f64 = shown.lines().last().unwrap().parse().unwrap();
     assert!(peak < 500e6, "{peak} bytes");
+}
+
+#[test]
+fn a_sidecar_is_data_of_a_run_unless_the_run_lists_none() {
+    let (sandbox, again) = (Sandbox::new(), ["simulate", "runs/model"]);
+    let fit = || sandbox.succeed(&["run", "model.ou", "--method", "map"]);
+    let scale = |scale: &str| {
+        let band = format!(r#"<PAMRasterBand band="1"><Scale>{scale}</Scale></PAMRasterBand>"#);
+        sandbox.write("map.asc.aux.xml", format!("<PAMDataset>{band}</PAMDataset>"));
+    };
+    sandbox.write("map.asc", "ncols 2 nrows 1 xllcorner 0 yllcorner 0 cellsize 1 3 4").write(
+        "model.ou",
+        "domain grid(x = 0 .. 2, y = 0 .. 1, nx = 2, ny = 1)
+         data map = field('map.asc')
+         param s ~ half_normal(sd = 5)
+         species c { decay(1)\n noise(sd = s) }
+         observe map ~ stationary(c)",
+    );
+    fit();
+    scale("2");
+    assert_contains(&sandbox.refused(&again), "`map .aux.xml` are new since the run");
+    sandbox.write("runs/model/run.yaml", sandbox.read("runs/model/run.yaml").replace("lists_sidecars: true\n", ""));
+    sandbox.succeed(&again);
+    fit();
+    scale("3");
+    assert_contains(&sandbox.refused(&again), "`map .aux.xml` have changed");
 }
