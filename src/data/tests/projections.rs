@@ -74,6 +74,7 @@ fn a_zone_in_geokeys_keeps_its_ellipsoid_and_its_unit() {
     }
     assert_puts(geokeys::parse(&keys), [-92.0, 40.0], [585.3627, 4428.0260]);
     assert!(geokeys::parse(&keys).unwrap().lacks_shift_to(&Crs::LonLat));
+    assert!(!Crs::parse("+proj=utm +zone=15 +a=6378140 +rf=298.257").unwrap().lacks_shift_to(&Crs::LonLat));
     keys.set(3076, GeoKeyValue::Short(9099));
     assert_refused(geokeys::parse(&keys), "EPSG:9099");
 }

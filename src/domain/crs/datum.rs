@@ -89,7 +89,8 @@ impl Datum {
     /// Whether its ellipsoid shows that it is far from WGS 84, though nothing says where.
     /// A sphere stands for no survey: its latitudes are those of WGS 84 by convention.
     pub fn is_adrift(&self) -> bool {
-        !self.is_shifted() && self.axes[0] != self.axes[1] && !are_alike(self.axes, WGS84_AXES)
+        let is_far = (0..2).any(|axis| (self.axes[axis] - WGS84_AXES[axis]).abs() > LEAST_SHIFT);
+        !self.is_shifted() && self.axes[0] != self.axes[1] && is_far
     }
 
     /// One that is given by its ellipsoid alone is taken for any other on that ellipsoid.
