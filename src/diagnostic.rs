@@ -231,3 +231,20 @@ pub(crate) fn quoted_list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> 
     let quoted: Vec<_> = names.into_iter().map(|name| format!("`{}`", name.as_ref())).collect();
     quoted.join(", ")
 }
+
+/// Names in backticks, as in a sentence.
+pub(crate) fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    const MOST_NAMED: usize = 30;
+    in_words(names.into_iter().map(|name| format!("`{}`", name.as_ref())), MOST_NAMED)
+}
+
+/// Parts joined by commas and a last "and". Those beyond `most` are counted.
+pub(crate) fn in_words(parts: impl IntoIterator<Item = String>, most: usize) -> String {
+    let mut parts = parts.into_iter();
+    let mut shown: Vec<_> = parts.by_ref().take(most).collect();
+    let last = match parts.count() {
+        0 => shown.pop().unwrap_or_default(),
+        more => format!("{more} more"),
+    };
+    if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }
+}

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use super::checked::Checked;
 use super::datasets::{Contents, Inputs};
 use super::observed::{self, Purpose};
-use super::ranges::{self, Places, Role};
+use super::ranges::{self, LEAST_CODE, Places, Role};
 use super::scope::{TURN_OF, field_names};
-use super::{Dynamics, Expression, Field, Law, Term, TermKind, Velocity};
+use super::trials::Trials;
+use super::{Dynamics, Expression, Field, Law, Term, TermKind, Velocity, exactness, outlets};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::domain::Layout;
 
@@ -16,8 +17,8 @@ pub(super) const FILL_HINT: &str =
     "complete the file, or say what to use instead with `fill = NUMBER` in its `data` line";
 
 pub(super) fn dynamics(checked: &mut Checked, inputs: &Inputs, purpose: Purpose) -> Result<Dynamics> {
-    let typical = checked.parameters.iter().map(|parameter| parameter.prior.median()).collect();
-    let mut binder = Binder { inputs, typical, derived: HashMap::new() };
+    let trials = &Trials::new(&checked.parameters);
+    let mut binder = Binder { inputs, trials, derived: HashMap::new() };
     for term in checked.species.iter_mut().flat_map(|species| &mut species.terms) {
         check_flow(term, inputs)?;
         for (role, expression) in term.kind.expressions_mut() {
@@ -44,7 +45,8 @@ pub(super) fn dynamics(checked: &mut Checked, inputs: &Inputs, purpose: Purpose)
         couplings: std::mem::take(&mut checked.couplings),
         law,
     };
-    observed::check_exact_observations(&dynamics)?;
+    exactness::check(&dynamics, inputs, trials)?;
+    outlets::check(&dynamics, inputs, trials)?;
     Ok(dynamics)
 }
 
@@ -61,37 +63,26 @@ fn check_flow(term: &Term, inputs: &Inputs) -> Result<()> {
 
 pub(super) struct Binder<'a> {
     pub inputs: &'a Inputs,
-    /// The medians of the priors.
-    pub typical: Vec<f64>,
+    pub trials: &'a Trials,
     /// Coordinates and angles, so that each is held once.
     derived: HashMap<String, Arc<Field>>,
 }
 
 impl Binder<'_> {
     fn coefficient(&mut self, expression: &mut Expression, role: Role, span: &Span) -> Result<()> {
-        let domain = &self.inputs.domain;
-        let places = Places { count: domain.cell_count(), describe: &|cell| domain.describe_cell(cell) };
+        let places = Places::Cells(self.inputs);
         let complete = |name: &str| {
             let field = self.on_cells(name)?;
-            match places.find(|cell| field.values[cell].is_nan()) {
+            match places.find(&[name], |cell| field.values[cell].is_nan()) {
                 Some((_, place)) => Err(self.missing(name, &place)),
                 None => Ok(field),
             }
         };
         *expression = substitute(expression, complete).map_err(|error| error.at(span))?;
-        ranges::check(expression, role, &places, &self.typical).map_err(|error| error.at(span))
+        ranges::check(expression, role, places, self.trials, LEAST_CODE).map_err(|error| error.at(span))
     }
 
-    /// For points, the row says more than the cell does.
     fn missing(&self, name: &str, place: &str) -> Diagnostic {
-        let place = match self.inputs.contents(name) {
-            Ok(Contents::Points(points)) => {
-                let rows = Places { count: points.points.len(), describe: &|index| points.place(index) };
-                rows.find(|index| points.points[index].value.is_nan()).map(|(_, place)| place)
-            }
-            _ => None,
-        }
-        .unwrap_or(place.to_owned());
         let error = Diagnostic::input(format!("`{name}` has no value{place}"));
         match self.inputs.set(name) {
             Ok(set) => error.related(&set.span, "read here").hint(FILL_HINT),

@@ -6,7 +6,7 @@ use super::datasets::DataSet;
 use super::laws::{self, Observe};
 use super::scope::{Scope, field_names};
 use super::{Coupling, Expression, Law, Parameter, Prior, Species, TermKind, terms};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, listed};
 use crate::syntax::Declaration;
 
 pub(super) struct Checked {
@@ -74,31 +74,34 @@ impl Checked {
         if self.observes.iter().any(|observe| matches!(observe.law, Law::Snapshot { .. })) {
             return;
         }
-        for species in &mut self.species {
-            for term in species.terms.extract_if(.., |term| matches!(term.kind, TermKind::Initial(_))) {
-                let warning = Diagnostic::warning(
-                    "`initial` has no effect, since a process in equilibrium has forgotten its start",
-                );
-                self.warnings.push(warning.at(&term.span).hint("only the law `snapshot` uses it"));
-            }
+        let terms = self.species.iter_mut().map(|species| &mut species.terms);
+        let idle: Vec<_> =
+            terms.flat_map(|terms| terms.extract_if(.., |term| matches!(term.kind, TermKind::Initial(_)))).collect();
+        if let Some(term) = idle.first() {
+            let message = "`initial` has no effect, since a process in equilibrium has forgotten its start";
+            self.warnings.push(Diagnostic::warning(message).at(&term.span).hint("only the law `snapshot` uses it"));
         }
     }
 
     fn warn_of_oversights(&mut self, data: &[DataSet]) {
-        for (index, Species { name, span, .. }) in self.species.iter().enumerate() {
-            let is_observed = self.observes.iter().any(|observe| observe.species == index);
-            if !is_observed && !self.couplings.iter().any(|coupling| coupling.from == index || coupling.to == index) {
-                let warning = Diagnostic::warning(format!(
-                    "`{name}` is neither observed nor coupled, so the data say nothing of it"
-                ));
-                self.warnings
-                    .push(warning.at(span).hint(format!("add `couple {name} -> OTHER (rate = RATE)`, or remove it")));
-            }
+        let is_loose = |&index: &usize| {
+            !self.observes.iter().any(|observe| observe.species == index)
+                && !self.couplings.iter().any(|coupling| coupling.from == index || coupling.to == index)
+        };
+        let loose: Vec<_> = (0..self.species.len()).filter(is_loose).map(|index| &self.species[index]).collect();
+        if let Some(Species { name, span, .. }) = loose.first() {
+            let names = listed(loose.iter().map(|species| &species.name));
+            let (verb, them) = if loose.len() == 1 { ("is", "it") } else { ("are", "them") };
+            let message = format!("{names} {verb} neither observed nor coupled, so the data say nothing of {them}");
+            let hint = format!("add `couple {name} -> OTHER (rate = RATE)`, or remove {them}");
+            self.warnings.push(Diagnostic::warning(message).at(span).hint(hint));
         }
         let observed = data.iter().filter(|set| self.observes.iter().any(|observe| observe.data == set.name));
-        for set in observed.filter(|set| set.request.fill.is_some()) {
-            let warning = Diagnostic::warning(format!("`fill` makes the gaps in `{}` count as observations", set.name));
-            self.warnings.push(warning.at(&set.span).hint("without it, they are left out of the likelihood"));
+        let filled: Vec<_> = observed.filter(|set| set.request.fill.is_some()).collect();
+        if let Some(first) = filled.first() {
+            let names = listed(filled.iter().map(|set| &set.name));
+            let warning = Diagnostic::warning(format!("`fill` makes the gaps in {names} count as observations"));
+            self.warnings.push(warning.at(&first.span).hint("without it, they are left out of the likelihood"));
         }
     }
 
@@ -119,19 +122,24 @@ impl Checked {
     /// Leaves out the inherited parameters that nothing uses, and numbers the rest anew.
     fn keep_parameters(&mut self, declared: Vec<(String, Result<Parameter>, bool)>) -> Result<()> {
         let used: BTreeSet<_> = self.expressions_mut().iter().flat_map(|expression| expression.parameters()).collect();
-        let mut new_index = Vec::new();
+        let (mut new_index, mut unused) = (Vec::new(), Vec::new());
         for (index, (name, parameter, inherited)) in declared.into_iter().enumerate() {
             new_index.push(self.parameters.len());
             if inherited && !used.contains(&index) {
                 self.left_out.push(name);
                 continue;
             }
-            let parameter = parameter?;
-            if !used.contains(&index) {
-                let warning = Diagnostic::warning(format!("nothing uses the parameter `{name}`")).at(&parameter.span);
-                self.warnings.push(warning.hint("its posterior will be its prior; use it or delete it"));
-            }
-            self.parameters.push(parameter);
+            unused.extend((!used.contains(&index)).then_some(self.parameters.len()));
+            self.parameters.push(parameter?);
+        }
+        if let Some(&first) = unused.first() {
+            let names = listed(unused.iter().map(|&index| &self.parameters[index].name));
+            let (noun, hint) = match unused.len() {
+                1 => ("parameter", "its posterior will be its prior; use it or delete it"),
+                _ => ("parameters", "their posteriors will be their priors; use them or delete them"),
+            };
+            let warning = Diagnostic::warning(format!("nothing uses the {noun} {names}"));
+            self.warnings.push(warning.at(&self.parameters[first].span).hint(hint));
         }
         for expression in self.expressions_mut() {
             *expression = expression.map_leaves(&|leaf| match leaf {

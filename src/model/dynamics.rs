@@ -1,10 +1,11 @@
 //! The physics and the observations of a checked model: all that the likelihood depends on.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Expression;
 use crate::diagnostic::Span;
-use crate::domain::Domain;
+use crate::domain::{Domain, Layout};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Dynamics {
@@ -16,6 +17,20 @@ pub(crate) struct Dynamics {
     pub law: Law,
     /// At least one.
     pub observations: Vec<Observation>,
+}
+
+impl Dynamics {
+    /// Every term, with the index of its species.
+    pub fn terms(&self) -> impl Iterator<Item = (usize, &Term)> {
+        self.species.iter().enumerate().flat_map(|(index, species)| species.terms.iter().map(move |term| (index, term)))
+    }
+
+    /// The vertices of a mesh at which an absorbing edge holds a species at zero.
+    pub fn held_at_zero(&self, species: usize) -> BTreeSet<u32> {
+        let absorbs = |term: &Term| matches!(term.kind, TermKind::Diffusion { absorbing: true, .. });
+        let holds = matches!(self.domain.layout, Layout::Mesh(_)) && self.species[species].terms.iter().any(absorbs);
+        self.domain.rim.iter().filter(|_| holds).map(|face| face.cell).collect()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +73,17 @@ pub(crate) enum Velocity {
     Components([Expression; 2]),
     /// A multiple of a graph's `flow`.
     Flow(Expression),
+}
+
+impl Velocity {
+    /// The volume a unit of time that a cell's velocity would carry through a face with this normal and flow.
+    pub(super) fn discharge(&self, point: &[f64], cells: usize) -> impl Fn(u32, [f64; 2], f64) -> f64 + use<> {
+        let parts: Vec<_> = self.parts().iter().map(|part| part.values(point, cells)).collect();
+        move |cell, normal, flow| match &parts[..] {
+            [east, north] => east[cell as usize] * normal[0] + north[cell as usize] * normal[1],
+            multiple => multiple[0][cell as usize] * flow,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

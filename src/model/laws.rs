@@ -118,17 +118,23 @@ fn check_points(expression: &Expression, role: &str, observed: &DataSet, data: &
     Ok(())
 }
 
-pub(super) fn is_noisy(species: &Species) -> bool {
+fn is_noisy(species: &Species) -> bool {
     species.terms.iter().any(|term| matches!(term.kind, TermKind::Noise { .. }))
 }
 
-/// Data without measurement error have a density only if some noise reaches their species.
-pub(super) fn check_randomness(observes: &[Observe], species: &[Species], couplings: &[Coupling]) -> Result<()> {
+/// Whether noise reaches each species.
+pub(super) fn random_species(species: &[Species], couplings: &[Coupling]) -> Vec<bool> {
     let mut random: Vec<_> = species.iter().map(is_noisy).collect();
     let feeding = || couplings.iter().filter(|coupling| !coupling.yield_factor.is_zero());
     while let Some(coupling) = feeding().find(|coupling| random[coupling.from] && !random[coupling.to]) {
         random[coupling.to] = true;
     }
+    random
+}
+
+/// Data without measurement error have a density only if some noise reaches their species.
+pub(super) fn check_randomness(observes: &[Observe], species: &[Species], couplings: &[Coupling]) -> Result<()> {
+    let random = random_species(species, couplings);
     match observes.iter().find(|observe| observe.error_sd.is_none() && !random[observe.species]) {
         None => Ok(()),
         Some(observe) => {

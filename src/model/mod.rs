@@ -11,14 +11,18 @@ mod datasets;
 mod documented;
 mod dynamics;
 mod equations;
+mod exactness;
 mod expression;
 #[cfg(test)]
 mod fuzz;
 mod geometry;
 mod grid;
 mod laws;
+mod misreadings;
 mod observed;
 mod ordering;
+mod origins;
+mod outlets;
 mod prior;
 mod program;
 mod ranges;
@@ -27,6 +31,8 @@ mod sources;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod trials;
+mod upwinding;
 mod value;
 
 use std::path::Path;
@@ -40,7 +46,7 @@ pub(crate) use observed::Purpose;
 pub(crate) use prior::Prior;
 pub(crate) use sources::{ModelFile, Overrides, Sources};
 
-use crate::diagnostic::{Diagnostic, Result, Span, quoted_list};
+use crate::diagnostic::{Diagnostic, Result, Severity, Span, quoted_list};
 use checked::Checked;
 use geometry::Geometry;
 use program::Program;
@@ -60,7 +66,7 @@ pub(crate) struct Model {
     pub files: Vec<ModelFile>,
     pub overrides: Overrides,
     pub data_files: Vec<DataFile>,
-    /// About the text. `notes` adds those about the data.
+    /// About the model. `notes` adds those about the files.
     warnings: Vec<Diagnostic>,
     left_out: Vec<String>,
 }
@@ -105,6 +111,7 @@ impl Model {
             (_, _, checked) = check(&program, &grid_relative)?;
         }
         let dynamics = Arc::new(bind::dynamics(&mut checked, &inputs, purpose)?);
+        let warnings = [misreadings::find(&dynamics, &inputs), checked.warnings].concat();
 
         let swaps = overrides.data.iter().map(|(name, path)| (name.clone(), absolute(path)));
         Ok(Self {
@@ -115,7 +122,7 @@ impl Model {
             inputs,
             files: program.files.into_iter().map(|file| ModelFile { path: absolute(&file.path), ..file }).collect(),
             overrides: Overrides { data: swaps.collect(), set: overrides.set.clone() },
-            warnings: checked.warnings,
+            warnings,
             left_out: checked.left_out,
         })
     }
@@ -134,9 +141,14 @@ impl Model {
         Self::compile(Sources::Stored(&self.files), &overrides, Purpose::Fit)
     }
 
-    /// The warnings and notes about the text, and about the data that have been read so far.
+    /// The warnings, and then the notes, about the model and the data that have been read so far.
     pub fn notes(&self) -> Vec<Diagnostic> {
-        [self.warnings.clone(), self.inputs.notes()].concat()
+        let mut notes = [self.warnings.clone(), self.inputs.notes()].concat();
+        // Data sets that are read from one file say the same of it.
+        let mut said = std::collections::HashSet::new();
+        notes.retain(|note| said.insert(note.sentence()));
+        notes.sort_by_key(|note| note.severity() == Severity::Note);
+        notes
     }
 
     pub fn observation_count(&self) -> usize {

@@ -5,12 +5,15 @@ use std::sync::Arc;
 
 use super::bind::{Binder, FILL_HINT, substitute};
 use super::datasets::{Contents, DataKind};
-use super::laws::{Observe, is_noisy};
-use super::ranges::{self, Places, Role};
+use super::laws::Observe;
+use super::ranges::{self, LARGEST, LEAST_CODE, Places, Role};
 use super::scope::field_names;
-use super::{Dynamics, Expression, Field, Law, Observation};
+use super::{Expression, Field, Observation};
 use crate::data::Points;
 use crate::diagnostic::{Diagnostic, Result};
+
+/// An observed value from this size up is refused if it dwarfs the others: the likelihood would lose all their digits.
+const LEAST_OUTSIZE: f64 = 1e15;
 
 /// What a model is compiled for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,17 +43,19 @@ fn bind(observe: &Observe, binder: &mut Binder, purpose: Purpose) -> Result<Obse
         return Err(Diagnostic::input(format!("`{}` has no value within the domain", observe.data))
             .hint(format!("`oumodel data MODEL {}` shows what is read", observe.data)));
     }
-    let describe = |index: usize| match &sites.points {
-        Some((points, indices)) => points.place(indices[index]),
-        None => inputs.domain.describe_cell(sites.cells[index] as usize),
+    let places = match &sites.points {
+        Some((points, indices)) => Places::Rows(inputs, points, indices),
+        None => Places::Observed(inputs, &sites.cells),
     };
-    let places = Places { count: sites.cells.len(), describe: &describe };
-    let mut at_sites = |expression: &Expression, role| {
-        let bound = substitute(expression, |name| gather(name, &sites, &places, binder))?;
-        ranges::check(&bound, role, &places, &binder.typical).map(|()| bound)
+    places.check_sizes(&observe.data, &sites.values, LEAST_OUTSIZE, |_| true)?;
+    let mut at_sites = |expression: &Expression, role, floor| {
+        let bound = substitute(expression, |name| gather(name, &sites, places, binder))?;
+        ranges::check(&bound, role, places, binder.trials, floor).map(|()| bound)
     };
-    let offset = at_sites(&observe.offset, Role::Any("the offset"))?;
-    let error_sd = observe.error_sd.as_ref().map(|sd| at_sites(sd, Role::NotNegative("`error_sd`"))).transpose()?;
+    let offset = at_sites(&observe.offset, Role::Any("the offset"), LEAST_CODE)?;
+    // A huge error is a fair way to give a row no weight.
+    let error_sd =
+        observe.error_sd.as_ref().map(|sd| at_sites(sd, Role::NotNegative("`error_sd`"), LARGEST)).transpose()?;
     let is_points = |name: &String| inputs.set(name).is_ok_and(|set| set.kind == DataKind::Points);
     let on_cells = !field_names(&observe.offset).iter().any(is_points);
     Ok(Observation {
@@ -98,7 +103,7 @@ fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Re
 }
 
 /// A data set or a coordinate, with one value for each of the sites.
-fn gather(name: &str, sites: &Sites, places: &Places, binder: &mut Binder) -> Result<Arc<Field>> {
+fn gather(name: &str, sites: &Sites, places: Places, binder: &mut Binder) -> Result<Arc<Field>> {
     let set = binder.inputs.set(name).ok();
     let values: Vec<_> = match (&sites.points, set.map(|_| binder.inputs.contents(name)).transpose()?) {
         (Some((observed, indices)), Some(Contents::Points(column))) => {
@@ -110,42 +115,9 @@ fn gather(name: &str, sites: &Sites, places: &Places, binder: &mut Binder) -> Re
             sites.cells.iter().map(|&cell| field.values[cell as usize]).collect()
         }
     };
-    if let Some((_, place)) = places.find(|index| values[index].is_nan()) {
+    if let Some((_, place)) = places.find(&[name], |index| values[index].is_nan()) {
         let error = Diagnostic::input(format!("`{name}` has no value for the observation{place}")).hint(FILL_HINT);
         return Err(set.into_iter().fold(error, |error, set| error.related(&set.span, "read here")));
     }
     Ok(Arc::new(Field { name: name.to_owned(), values }))
-}
-
-/// Refuses observations without measurement error that determine one another, since they have no joint density.
-pub(super) fn check_exact_observations(dynamics: &Dynamics) -> Result<()> {
-    let exact: Vec<_> = dynamics.observations.iter().filter(|observation| observation.error_sd.is_none()).collect();
-    let cell_count = dynamics.domain.cell_count();
-    let mut seen: HashMap<usize, Vec<Option<&str>>> = HashMap::new();
-    for observation in &exact {
-        let seen = seen.entry(observation.species).or_insert_with(|| vec![None; cell_count]);
-        for &cell in &observation.cells {
-            let Some(earlier) = seen[cell as usize].replace(&observation.data) else { continue };
-            let name = &observation.data;
-            let who =
-                if earlier == name { format!("two rows of `{name}`") } else { format!("`{earlier}` and `{name}`") };
-            let place = dynamics.domain.describe_cell(cell as usize);
-            return Err(Diagnostic::input(format!(
-                "{who} observe the same cell, at {place}, without measurement error"
-            ))
-            .at(&observation.span)
-            .hint("a cell has one value; add `error_sd = ...` so that its observations can differ"));
-        }
-    }
-    let count: usize = exact.iter().map(|observation| observation.cells.len()).sum();
-    let shocks = cell_count * dynamics.species.iter().filter(|species| is_noisy(species)).count();
-    match exact.last() {
-        Some(last) if count > shocks && matches!(dynamics.law, Law::Averaged { exact: false, .. }) => {
-            Err(Diagnostic::input(format!("{count} values are observed without error, but only {shocks} are random"))
-                .at(&last.span)
-                .hint("over a long window, a species without noise of its own is fixed by those that feed it")
-                .hint("add `error_sd = ...` here, or `noise` to each observed species"))
-        }
-        _ => Ok(()),
-    }
 }
