@@ -1,5 +1,8 @@
 //! How far the long-window form and the stationary stand-in are from the laws that they stand for.
 
+mod adjoint;
+mod window;
+
 use std::sync::Arc;
 
 use faer::Mat;
@@ -9,7 +12,8 @@ use super::conditional::is_reversible;
 use super::route::{Outcome, singular};
 use crate::diagnostic::Diagnostic;
 use crate::model::{Dynamics, Law};
-use crate::process::{System, add_multiple};
+use crate::process::System;
+use adjoint::Adjoint;
 
 /// A variance that is off by more than this share draws a warning.
 const TOLERABLE_SHARE: f64 = 0.1;
@@ -19,6 +23,9 @@ const AFFORDABLE_SECONDS: f64 = 0.2;
 
 /// Cells whose variance is compared under the stand-in.
 const PROBES: usize = 12;
+
+/// The same for each observed species under the long-window form, where the total is usually the worst.
+const WINDOW_PROBES: usize = 2;
 
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Approximation {
@@ -46,9 +53,7 @@ impl Approximation {
         let percent = 100.0 * self.variance_error;
         let mut message = match self.form {
             ApproximateForm::LongWindow => {
-                format!(
-                    "at the estimate, the long-window form overstates the variance of the slowest mode by {percent:.1}%"
-                )
+                format!("at the estimate, the long-window form overstates variances by up to {percent:.1}%")
             }
             ApproximateForm::StationaryStandIn => format!(
                 "at the estimate, the stationary stand-in is off by up to {percent:.1}% in the variance of the total \
@@ -72,9 +77,8 @@ impl Likelihood {
         let system = System::new(self.process.clone(), point);
         let (form, variance_error, exact) = match (&self.dynamics().law, &self.sites.random[..]) {
             (Law::Averaged { window, exact: false }, [_, ..]) => {
-                let settling = self.slowest_rate(&system)? * window.value_at(point, 0);
                 let exact = Law::Averaged { window: window.clone(), exact: true };
-                (ApproximateForm::LongWindow, -(-settling).exp_m1() / settling, exact)
+                (ApproximateForm::LongWindow, self.long_window_error(&system, window.value_at(point, 0))?, exact)
             }
             (Law::Stationary { exact: false }, &[species]) if !is_reversible(&self.process, species) => (
                 ApproximateForm::StationaryStandIn,
@@ -137,17 +141,42 @@ impl Likelihood {
         Ok(eigenvalues.iter().map(|value| value.re).fold(f64::INFINITY, f64::min))
     }
 
-    /// The largest relative error in the variance of the total and of a few cells.
-    fn stand_in_error(&self, system: &System, species: usize) -> Outcome<f64> {
-        let (process, cells) = (&self.process, self.process.cell_count());
-        let held = process.held(species);
+    /// The largest share of the variance of the slowest mode, of an observed species' total, and of a few of its cells.
+    fn long_window_error(&self, system: &System, length: f64) -> Outcome<f64> {
+        let (random, cells) = (&self.sites.random, self.process.cell_count());
+        let of_slowest = window::share_of_mode(self.slowest_rate(system)?, length);
+        // With modes that are independent, none is worse than the slowest.
+        let is_white = |species| self.process.noise_terms(species).all(|(_, range)| range.is_none());
+        if matches!(random[..], [species] if is_reversible(&self.process, species) && is_white(species)) {
+            return Ok(of_slowest);
+        }
+        let is_observed = |species| self.dynamics().observations.iter().any(|seen| seen.species == species);
+        let observed: Vec<usize> = (0..random.len()).filter(|&position| is_observed(random[position])).collect();
+        let width = WINDOW_PROBES + 1;
+        let mut weights = Mat::zeros(random.len() * cells, observed.len() * width);
+        for (index, &position) in observed.iter().enumerate() {
+            let probes = self.probes(random[position], WINDOW_PROBES);
+            weights.submatrix_mut(position * cells, index * width, cells, width).copy_from(probes);
+        }
+        let shares = window::shares(Adjoint { system, species: random }, weights.as_ref(), length)?;
+        Ok(shares.into_iter().fold(of_slowest, f64::max))
+    }
+
+    /// Weights that pick `count` cells of a species, and then those of its total.
+    fn probes(&self, species: usize, count: usize) -> Mat<f64> {
+        let (cells, held) = (self.process.cell_count(), self.process.held(species));
         let free: Vec<usize> = (0..cells).filter(|&cell| held.binary_search(&(cell as u32)).is_err()).collect();
         // Steps of the golden ratio spread evenly along the numbering without lining up with a grid's rows.
-        let probed = |probe: usize| free[((0.5 + probe as f64 * 0.618_034).fract() * free.len() as f64) as usize];
-        let mut probes = Mat::zeros(cells, PROBES + 1);
-        (0..PROBES).for_each(|probe| probes[(probed(probe), probe)] = 1.0);
-        free.iter().for_each(|&cell| probes[(cell, PROBES)] = process.dynamics.domain.volumes[cell]);
+        let probed = |probe: usize| free.get(((0.5 + probe as f64 * 0.618_034).fract() * free.len() as f64) as usize);
+        let mut probes = Mat::zeros(cells, count + 1);
+        (0..count).for_each(|probe| probed(probe).into_iter().for_each(|&cell| probes[(cell, probe)] = 1.0));
+        free.iter().for_each(|&cell| probes[(cell, count)] = self.dynamics().domain.volumes[cell]);
+        probes
+    }
 
+    /// The largest relative error in the variance of the total and of a few cells.
+    fn stand_in_error(&self, system: &System, species: usize) -> Outcome<f64> {
+        let (process, probes) = (&self.process, self.probes(species, PROBES));
         let exact = stationary_variances(system, species, probes.clone(), self.slowest_rate(system)?)?;
         let gaussian = self.at(&system.point)?;
         let mut largest: f64 = 0.0;
@@ -164,31 +193,20 @@ impl Likelihood {
 }
 
 /// `v' S v` for each column `v`, where `A S + S A' = Q`, by the alternating direction implicit iteration.
-///
-/// Each step with a shift `p` adds `2 p |B' (A' + p)^-1 v|^2` and damps the modes of `v` with rates near `p`.
 fn stationary_variances(system: &System, species: usize, mut probes: Mat<f64>, slowest: f64) -> Outcome<Vec<f64>> {
     let (stencil, volumes) = (&system.process.stencil, &system.process.dynamics.domain.volumes);
-    let (operator, noise) = (system.operator(species)?, &system.noises(species)?[0]);
+    let (operator, adjoint) = (system.operator(species)?, Adjoint { system, species: &[species] });
     let rates =
         volumes.iter().enumerate().map(|(cell, volume)| 2.0 * operator[stencil.pattern.diagonal(cell)] / volume);
     let fastest = rates.fold(slowest, f64::max);
     let shift_count = 1 + ((fastest / slowest).log2().ceil() as i32).min(60);
-    let mut variances = vec![0.0; probes.ncols()];
+    let pairs: Vec<_> = (0..probes.ncols()).map(|probe| [probe; 2]).collect();
+    let mut variances = vec![0.0; pairs.len()];
     for _ in 0..20 {
         let before = variances.clone();
         for shift in (0..shift_count).map(|doubling| slowest * 2_f64.powi(doubling)) {
-            let mut shifted = operator.to_vec();
-            stencil.add_diagonal(&mut shifted, shift, volumes);
-            let factor = stencil.factoriser().lu(&shifted).map_err(|_| singular(&system.process))?;
-            let mut solved = probes.clone();
-            factor.solve_transposed_many(solved.as_mut());
-            for (probe, variance) in variances.iter_mut().enumerate() {
-                let column = solved.col_as_slice_mut(probe);
-                column.iter_mut().zip(volumes).for_each(|(value, volume)| *value *= volume);
-                add_multiple(probes.col_as_slice_mut(probe), -2.0 * shift, column);
-                noise.colour_transposed(column);
-                *variance += 2.0 * shift * column.iter().map(|value| value * value).sum::<f64>();
-            }
+            let taken = adjoint.resolvent(shift)?.take_covariances(&mut probes, &pairs)?;
+            variances.iter_mut().zip(taken).for_each(|(variance, taken)| *variance += taken);
         }
         if variances.iter().zip(before).all(|(now, before)| now - before <= 1e-4 * now) {
             break;
