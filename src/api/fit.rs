@@ -93,6 +93,8 @@ pub struct Ranking {
     pub dic: f64,
     /// How far its DIC is behind the best.
     pub delta_dic: f64,
+    /// False if the posterior's mean does not stand for it. The leave-one-out score is then the one to use.
+    pub dic_is_valid: bool,
     /// The effective number of parameters.
     pub p_d: f64,
     /// The leave-one-out score and its standard error; higher is better.
@@ -120,7 +122,7 @@ impl Fit {
         self.summary.converged
     }
 
-    /// What to worry about, in plain words.
+    /// What to worry about, in plain words: one warning for each kind, the weightiest first.
     pub fn warnings(&self) -> &[String] {
         &self.summary.warnings
     }
@@ -182,7 +184,8 @@ impl Fit {
     }
 }
 
-/// Ranks fits by DIC, the best first.
+/// Ranks fits by DIC, the best first. Those whose DIC is not valid come last, and if fewer than two are left, all are
+/// ranked by leave-one-out.
 ///
 /// # Errors
 /// The models were fitted to different observations, or a fit is a maximum.
@@ -200,6 +203,7 @@ pub fn compare(fits: &[&Fit]) -> Result<Vec<Ranking>> {
         index: one.candidate,
         dic: one.dic,
         delta_dic: one.delta_dic,
+        dic_is_valid: one.dic_fault.is_none(),
         p_d: one.p_d,
         leave_one_out: one.loo.map(|loo| [loo.elpd, loo.se]),
         log_marginal_likelihood: one.log_marginal_likelihood.zip(one.log_marginal_likelihood_mcse).map(Into::into),

@@ -104,7 +104,7 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     }
     let comparison = Watch::during("Scoring the models", || compare(&candidates, arguments.dic_only, settings.seed))?;
     output.result(&comparison.standings, || {
-        format!("{}\n\n{}", table(&comparison.rows(), |column| column > 0).join("\n"), comparison.headline())
+        format!("{}\n\n{}", table(&comparison.judged_rows(), |column| column > 0).join("\n"), comparison.verdict())
     })?;
     let of_fits = candidates
         .iter()
@@ -122,7 +122,7 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
                 posterior: Posterior::new(one.likelihood, one.draws, settings.seed),
             })
             .collect();
-        comparison_page(comparison.blocks(&of_fits), &contenders)
+        comparison_page(&comparison, &of_fits, &contenders)
     })?;
     let converged = comparison.standings.iter().all(|standing| standing.converged);
     Ok(if arguments.strict && !converged { ExitCode::from(3) } else { ExitCode::SUCCESS })

@@ -34,8 +34,8 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
 
 pub(super) fn show_again(run: &Run, strict: bool, output: &Output) -> Result<ExitCode> {
     let status = show(&run.summary, strict, output)?;
-    run.summary.notes.iter().for_each(|note| output.tell(&Diagnostic::note(note)));
     run.summary.warnings.iter().for_each(|warning| output.tell(&Diagnostic::warning(warning)));
+    run.summary.notes.iter().for_each(|note| output.tell(&Diagnostic::note(note)));
     output.tell_all(&run.changes());
     Ok(status)
 }

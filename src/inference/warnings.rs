@@ -2,7 +2,7 @@
 
 use super::sampler::{HIGHEST_R_HAT, Tally};
 use super::{Marginal, SamplerKind};
-use crate::diagnostic::{Cause, Diagnostic, quoted_list};
+use crate::diagnostic::{Cause, Diagnostic, listed};
 
 /// The effective draws below which intervals, and R-hat itself, are unreliable.
 const LEAST_EFFECTIVE: f64 = 400.0;
@@ -10,11 +10,11 @@ const LEAST_EFFECTIVE: f64 = 400.0;
 /// The share of proposals without a likelihood above which the posterior evidently reaches such values.
 const NOTABLE_SHARE: f64 = 0.01;
 
-/// Empty if the chains have converged.
+/// One warning with every sign that the chains have not converged, or none.
 pub(crate) fn convergence_warnings(names: &[String], marginals: &[Marginal], kind: SamplerKind) -> Vec<Diagnostic> {
     let failing = |fails: &dyn Fn(&Marginal) -> bool| {
         let names: Vec<_> = names.iter().zip(marginals).filter(|(_, one)| fails(one)).map(|(name, _)| name).collect();
-        (!names.is_empty()).then(|| quoted_list(names))
+        (!names.is_empty()).then(|| listed(names))
     };
     let least_size = |one: &Marginal| one.ess_bulk.zip(one.ess_tail).map(|(bulk, tail)| bulk.min(tail));
     let mut messages = Vec::new();
@@ -42,7 +42,7 @@ pub(crate) fn convergence_warnings(names: &[String], marginals: &[Marginal], kin
             "use `--sampler auto`, which follows ridges and moves between modes, or raise `--draws`"
         }
     };
-    messages.into_iter().map(|message| Diagnostic::warning(message).hint(advice)).collect()
+    Vec::from_iter((!messages.is_empty()).then(|| Diagnostic::warning(messages.join("; ")).hint(advice)))
 }
 
 pub(crate) fn rejection_warnings(tally: &Tally) -> Vec<Diagnostic> {

@@ -1,5 +1,10 @@
 //! What is said about a fit unasked, comparisons, calibration, and the exports.
 
+mod bad_data;
+mod false_alarms;
+mod misreadings;
+mod verdicts;
+
 use serde_json::{Value, json};
 
 use crate::support::{Sandbox, assert_contains, number, python, repository, shared};
@@ -19,8 +24,13 @@ fn variant(sandbox: &Sandbox, parent: &str, changes: &str) -> Value {
     ])
 }
 
+/// A line for each of a summary's `warnings` or `notes`.
+fn lines(summary: &Value, key: &str) -> String {
+    summary[key].as_array().unwrap().iter().map(|line| format!("{}\n", line.as_str().unwrap())).collect()
+}
+
 fn warnings(summary: &Value) -> String {
-    summary["warnings"].as_array().unwrap().iter().map(|warning| format!("{}\n", warning.as_str().unwrap())).collect()
+    lines(summary, "warnings")
 }
 
 #[test]
@@ -84,8 +94,9 @@ fn a_prior_too_tight_for_the_data_to_move_is_still_found_in_conflict() {
         let said = warned(prior);
         assert!(said.contains("conflicts with the data") && !said.contains("next to nothing"), "{prior}: {said}");
     }
-    let agreeing = warned("normal(mean = 0.6, sd = 1e-5)");
-    assert!(!agreeing.contains("conflicts") && agreeing.contains("next to nothing about `share`"), "{agreeing}");
+    let agreeing = variant(&sandbox, "demo/model.ou", "param share ~ normal(mean = 0.6, sd = 1e-5)");
+    assert!(!warnings(&agreeing).contains("conflicts"), "{agreeing}");
+    assert_eq!(agreeing["findings"]["uninformed"], json!(["share"]));
 }
 
 #[test]
@@ -169,7 +180,30 @@ fn the_weak_points_of_the_sulfate_analysis_are_named() {
     for name in ["gamma", "eta", "beta", "sigma2", "delta"] {
         assert!(free["findings"]["inseparable"].as_array().unwrap().contains(&json!(name)), "{}", free["findings"]);
     }
-    assert_contains(&warnings(&variant(&sandbox, &shared("sulfate-2011/stationary.ou"), "")), "has 2 modes");
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn each_sulfate_variant_draws_its_warnings_by_either_method() {
+    let (tight, rough) = ("the prior on `sigma2` drives `sigma2`", "are not white noise");
+    let (sandbox, of_a_map) = (Sandbox::new(), &[tight, "conflicts with the data", rough][..]);
+    for (name, expected) in [
+        ("sulfate", of_a_map),
+        ("preprint", of_a_map),
+        ("uncoupled", of_a_map),
+        ("exact-window", of_a_map),
+        (
+            "stationary",
+            &["the prior on `gamma` drives", "the prior on `eta` drives", "conflicts", "has 2 modes", rough],
+        ),
+        ("stations", &["cannot tell `gamma` and `eta` apart", "the prior on `gamma` drives", tight, "conflicts"]),
+    ] {
+        for method in ["mcmc", "map"] {
+            let model = shared(&format!("sulfate-2011/{name}.ou"));
+            let said = warnings(&sandbox.json(&["run", &model, "--method", method, "--no-report"]));
+            assert!(expected.iter().all(|part| said.contains(part)), "{name} by {method}: {said}");
+        }
+    }
 }
 
 #[test]

@@ -28,6 +28,13 @@ pub(crate) struct LeaveOneOut {
     pub(super) pointwise: Vec<f64>,
 }
 
+impl LeaveOneOut {
+    /// Whether the best model's lead over this one is beyond chance, and large enough to matter.
+    pub fn is_clearly_behind(&self) -> bool {
+        self.delta_elpd < -(2.0 * self.delta_se).max(2.0)
+    }
+}
+
 /// The standard error of a sum of terms that are taken to be independent.
 pub(super) fn error_of_sum(terms: &[f64]) -> f64 {
     if terms.len() > 1 { (terms.len() as f64 * variance(terms)).sqrt() } else { 0.0 }

@@ -8,9 +8,10 @@ mod tests;
 
 use serde::Serialize;
 
-use super::Summary;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::inference::Draws;
+use super::findings::dic_fault;
+use super::{Summary, Target};
+use crate::diagnostic::{Diagnostic, Result, listed};
+use crate::inference::{Draws, Space};
 use crate::law::Likelihood;
 use crate::model::{Dynamics, Model};
 use evidence::evidence;
@@ -32,6 +33,8 @@ pub(crate) struct Standing {
     pub delta_dic: f64,
     pub p_d: f64,
     pub dic_mcse: Option<f64>,
+    /// Why its DIC is not valid, if that is so.
+    pub dic_fault: Option<String>,
     pub loo: Option<LeaveOneOut>,
     pub log_marginal_likelihood: Option<f64>,
     pub log_marginal_likelihood_mcse: Option<f64>,
@@ -42,7 +45,8 @@ pub(crate) struct Standing {
 }
 
 pub(crate) struct Comparison {
-    /// The lowest DIC first.
+    /// The lowest DIC first, and those that are not valid last. With fewer than two that are valid, the best
+    /// leave-one-out score first, if all have one.
     pub standings: Vec<Standing>,
     pub warnings: Vec<Diagnostic>,
 }
@@ -103,10 +107,13 @@ pub(crate) fn check_same_observations(models: &[(&str, &Model)]) -> Result<()> {
 /// Ranks by DIC. Unless `dic_only`, it adds the scores that take further exact evaluations.
 pub(crate) fn compare(candidates: &[Candidate], dic_only: bool, seed: u64) -> Result<Comparison> {
     check_same_observations(&candidates.iter().map(|one| (one.name, one.model)).collect::<Vec<_>>())?;
-    let mut warnings = Vec::new();
-    let standing = |(index, candidate)| Standing::of(index, candidate, dic_only, seed, &mut warnings);
+    let mut lacks = Vec::new();
+    let standing = |(index, candidate)| Standing::of(index, candidate, dic_only, seed, &mut lacks);
     let mut standings: Vec<Standing> = candidates.iter().enumerate().map(standing).collect::<Result<_>>()?;
-    standings.sort_by(|one, other| one.dic.total_cmp(&other.dic));
+    let is_invalid = |standing: &Standing| standing.dic_fault.is_some();
+    standings.sort_by(|one, other| is_invalid(one).cmp(&is_invalid(other)).then(one.dic.total_cmp(&other.dic)));
+    let ranks_by_dic = standings.get(1).is_none_or(|second| !is_invalid(second));
+    let mut warnings = doubts(&standings, lacks);
     let lowest = standings.first().map_or(0.0, |best| best.dic);
     standings.iter_mut().for_each(|standing| standing.delta_dic = standing.dic - lowest);
 
@@ -117,59 +124,79 @@ pub(crate) fn compare(candidates: &[Candidate], dic_only: bool, seed: u64) -> Re
                 loo.pointwise.iter().zip(&best.pointwise).map(|(own, best)| own - best).collect();
             (loo.delta_elpd, loo.delta_se) = (loo.elpd - best.elpd, error_of_sum(&differences));
         }
-        if standings[0].loo.as_ref().is_some_and(|loo| loo.delta_elpd < -(2.0 * loo.delta_se).max(2.0)) {
+        if ranks_by_dic && standings[0].loo.as_ref().is_some_and(LeaveOneOut::is_clearly_behind) {
             let message = format!("DIC prefers `{}`, but leave-one-out prefers `{name}`", standings[0].model);
-            let hint = "leave-one-out judges how each value follows from its neighbours, and DIC the whole field";
+            let hint = "leave-one-out judges how each value follows from its neighbours, and DIC the whole field: \
+                        follow the first for filling gaps, and the second for causes";
             warnings.push(Diagnostic::warning(message).hint(hint));
         }
+    }
+    if !ranks_by_dic && standings.iter().all(|standing| standing.loo.is_some()) {
+        let elpd = |standing: &Standing| standing.loo.as_ref().map_or(f64::NEG_INFINITY, |loo| loo.elpd);
+        standings.sort_by(|one, other| elpd(other).total_cmp(&elpd(one)));
     }
     Ok(Comparison { standings, warnings })
 }
 
+/// One warning of each kind, the weightiest first. `lacks` tells of the scores that could not be had.
+fn doubts(standings: &[Standing], lacks: Vec<String>) -> Vec<Diagnostic> {
+    let unconverged: Vec<_> = standings.iter().filter(|one| !one.converged).map(|one| &one.model).collect();
+    let unconverged = match unconverged[..] {
+        [] => None,
+        [name] => Some(format!("the fit of `{name}` has not converged, so its scores are unreliable")),
+        _ => Some(format!("the fits of {} have not converged, so their scores are unreliable", listed(unconverged))),
+    };
+    let invalid =
+        |one: &Standing| Some(format!("the DIC of `{}` is not valid, since {}", one.model, one.dic_fault.as_ref()?));
+    let swayed = |one: &Standing| {
+        let loo = one.loo.as_ref().filter(|loo| loo.unreliable > 0)?;
+        Some(format!(
+            "leave-one-out for `{}` is unreliable at {} of {} observations, whose Pareto k is above {:.2}",
+            one.model,
+            loo.unreliable,
+            loo.pointwise.len(),
+            loo.pareto_k_limit
+        ))
+    };
+    let kinds = [
+        (Vec::from_iter(unconverged), "fit again with more draws before you compare"),
+        (
+            standings.iter().filter_map(invalid).collect(),
+            "DIC needs a posterior that its mean stands for; use the leave-one-out score",
+        ),
+        (standings.iter().filter_map(swayed).collect(), "each of them sways the fit by itself: look for outliers"),
+        (lacks, "use the other scores, or compare on a coarser domain or with more draws"),
+    ];
+    let present = kinds.into_iter().filter(|(faults, _)| !faults.is_empty());
+    present.map(|(faults, hint)| Diagnostic::warning(faults.join("; ")).hint(hint)).collect()
+}
+
 impl Standing {
-    fn of(
-        index: usize,
-        candidate: &Candidate,
-        dic_only: bool,
-        seed: u64,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Result<Self> {
+    fn of(index: usize, candidate: &Candidate, dic_only: bool, seed: u64, lacks: &mut Vec<String>) -> Result<Self> {
         let (name, summary) = (candidate.name, candidate.summary);
         let (dic, p_d) = summary.dic.zip(summary.p_d).ok_or_else(|| {
             Diagnostic::input(format!("`{name}` has no DIC"))
                 .hint("DIC needs draws, with a likelihood at their mean; `--method map` gives none")
         })?;
-        if !summary.converged {
-            warnings.push(Diagnostic::warning(format!(
-                "the fit of `{name}` has not converged, so its scores are unreliable"
-            )));
-        }
-        let lacks = |score: &str, error: Diagnostic| {
-            Diagnostic::warning(format!("`{name}` has no {score}: {}", error.message()))
-        };
+        let mut lack =
+            |score: &str, error: Diagnostic| lacks.push(format!("`{name}` has no {score}: {}", error.message()));
         let mut loo = (!dic_only)
-            .then(|| leave_one_out(candidate).map_err(|error| warnings.push(lacks("leave-one-out score", error))).ok())
+            .then(|| leave_one_out(candidate).map_err(|error| lack("leave-one-out score", error)).ok())
             .flatten();
         let evidence = (!dic_only)
-            .then(|| evidence(candidate, seed).map_err(|error| warnings.push(lacks("marginal likelihood", error))).ok())
+            .then(|| evidence(candidate, seed).map_err(|error| lack("marginal likelihood", error)).ok())
             .flatten();
         if let Some(loo) = &mut loo {
             loo.pointwise = canonical(&candidate.model.dynamics).iter().map(|&(_, site)| loo.pointwise[site]).collect();
-            if loo.unreliable > 0 {
-                let message = format!(
-                    "leave-one-out for `{name}` is unreliable at {} of {} observations, whose Pareto k is above {:.2}",
-                    loo.unreliable, summary.observations, loo.pareto_k_limit
-                );
-                warnings
-                    .push(Diagnostic::warning(message).hint("each of them sways the fit by itself: look for outliers"));
-            }
         }
+        let target = Target::new(candidate.model, candidate.likelihood);
         Ok(Self {
             model: name.to_owned(),
             dic,
             delta_dic: 0.0,
             p_d,
             dic_mcse: summary.dic_mcse,
+            dic_fault: dic_fault(&Space::new(&target), summary, candidate.draws),
             loo,
             log_marginal_likelihood: evidence.map(|evidence| evidence.log),
             log_marginal_likelihood_mcse: evidence.map(|evidence| evidence.mcse),

@@ -1,22 +1,27 @@
 //! What a statistician would want to be told about a fit, beyond whether its chains converged.
 
+mod bounds;
 mod conflict;
-mod flatness;
+mod deviance;
+mod modes;
+mod peak;
 mod residuals;
+mod ridges;
 mod sensitivity;
+mod strays;
 
 use serde::{Deserialize, Serialize};
 
 use super::Fit;
-use crate::diagnostic::{Diagnostic, Severity};
-use crate::domain::rounded;
-use crate::inference::{Density, Mode, Space};
+use crate::diagnostic::{Diagnostic, Severity, listed};
+use crate::inference::Space;
 use crate::law::Likelihood;
 use crate::model::Model;
+use conflict::Evidence;
+pub(super) use deviance::dic_fault;
+use modes::ModeSummary;
+use peak::Peak;
 use sensitivity::Sensitivity;
-
-/// Modes with less mass than the best by more than this, in logarithms, are not worth a mention.
-const NOTABLE_DEFICIT: f64 = 25.0;
 
 /// The figures behind the warnings.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -25,134 +30,131 @@ pub(crate) struct Findings {
     pub modes: Vec<ModeSummary>,
     /// Parameters that can change together without changing the likelihood.
     pub inseparable: Vec<String>,
-    /// Parameters of which the data say next to nothing.
+    /// Parameters of which the data say little or nothing.
     pub uninformed: Vec<String>,
+    /// Parameters whose posterior peaks at a bound other than zero.
+    #[serde(default)]
+    pub at_bounds: Vec<String>,
     /// For each prior that matters.
     pub prior_sensitivity: Vec<Sensitivity>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct ModeSummary {
-    /// In the order of the parameters.
-    pub point: Vec<f64>,
-    pub log_posterior: f64,
-    /// Of the posterior mass, by Laplace's approximation.
-    pub share: f64,
+/// What is said of the priors, and of how far the data inform the parameters.
+#[derive(Default)]
+struct OfPriors {
+    inseparable: Option<Diagnostic>,
+    bound: Option<Diagnostic>,
+    conflict: Option<Diagnostic>,
+    unknown: Option<Diagnostic>,
+    notes: [Option<Diagnostic>; 3],
 }
 
-/// Adds the findings to a fit, and a warning for each that matters.
+/// Adds the findings to a fit, with one warning or note for each kind, and puts all that is said in order of weight.
 pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, seed: u64) {
-    let names = &model.dynamics.parameter_names;
-    let target = fit.target.clone();
+    let (names, target) = (&model.dynamics.parameter_names, fit.target.clone());
     let space = Space::new(&target);
-    let notable = |mode: &&Mode| mode.log_mass >= fit.modes[0].log_mass - NOTABLE_DEFICIT;
-    let modes: Vec<Mode> = fit.modes.iter().filter(notable).cloned().collect();
-    let mut flat = flatness::flat_parameters(&space, &modes[0]);
-    if flat.together.is_empty() && fit.summary.converged && fit.summary.sampling.is_some() {
-        flat.together = flatness::on_flat_ridge(&space, &fit.draws);
-    }
-    let (overruled, uninformed): (Vec<usize>, Vec<usize>) =
-        flat.alone.iter().partition(|&&index| conflict::data_pull_away(&space, &modes[0], index));
-    let sensitivities = sensitivity::of_priors(&space, fit, &uninformed, &overruled);
-
-    let named = |indices: &[usize]| indices.iter().map(|&index| names[index].clone()).collect::<Vec<_>>();
-    let describe = |(mode, share): (&Mode, f64)| ModeSummary {
-        point: mode.point.clone(),
-        log_posterior: mode.log_posterior,
-        share,
-    };
-    let findings = Findings {
-        modes: modes.iter().zip(Mode::shares(&modes)).map(describe).collect(),
-        inseparable: named(&flat.together),
-        uninformed: named(&uninformed),
-        prior_sensitivity: sensitivities,
-    };
-    let mut warnings = flatness::warnings(&findings);
-    warnings.extend(findings.prior_sensitivity.iter().map(Sensitivity::warning));
-    warnings.extend(sensitivity::at_bounds(target.coordinates(), fit));
-    warnings.extend(further_modes(names, &modes, &findings.modes));
-    warnings.extend(doubtful_dic(&space, fit));
-    warnings.extend(residuals::examine(likelihood, &modes[0].point, seed));
+    let (modes, further_modes) = modes::examine(names, &fit.modes);
+    let mut findings = Findings { modes, ..Findings::default() };
+    let peak = Peak::new(&space, &fit.modes[0], likelihood.route().seconds);
+    let of_priors = peak.map(|peak| examine_priors(&peak, fit, names, &mut findings)).unwrap_or_default();
+    let OfPriors { inseparable, bound, conflict, unknown, notes } = of_priors;
     fit.summary.findings = findings;
-    warnings.into_iter().for_each(|warning| fit.remark(warning));
-    assess_approximation(fit, likelihood);
-    // A doubt about the data is one about the fit. The command has shown these already.
-    let doubts = model.notes().into_iter().filter(|note| note.severity() == Severity::Warning);
-    fit.summary.warnings.extend(doubts.map(|doubt| doubt.sentence()));
+
+    let gaussian = likelihood.at(&fit.modes[0].point).ok();
+    let residuals = gaussian.as_ref().and_then(|gaussian| residuals::warning(model, gaussian, seed));
+    let is_troubled = bound.is_some() || conflict.is_some() || residuals.is_some();
+    let stray = gaussian.and_then(|gaussian| strays::warning(model, gaussian.fitted(), is_troubled));
+    let is_split = further_modes.as_ref().is_some_and(|remark| remark.severity() == Severity::Warning);
+    let is_misshapen = is_split || inseparable.is_some();
+    let dic = doubt_of_dic(&space, fit, is_misshapen);
+    // The mean of several modes may be a point that has no likelihood.
+    let estimate = if dic.is_some() { fit.modes[0].point.clone() } else { fit.summary.estimate() };
+    let upwinding = (!model.dynamics.has_fixed_transport()).then(|| model.dynamics.upwinding(&estimate)).flatten();
+    let approximation = assess_approximation(fit, likelihood);
+
+    let mut remarks = std::mem::take(&mut fit.diagnostics);
+    if let Some(stray) = stray {
+        // All else follows from it, and would lay the blame on the priors or the physics.
+        remarks.insert(0, stray);
+    } else {
+        let weighty = [inseparable, bound, conflict, further_modes, upwinding, residuals, approximation, unknown, dic];
+        remarks.extend(weighty.into_iter().chain(notes).flatten());
+    }
+    remarks.sort_by_key(|remark| remark.severity() == Severity::Note);
+    // What is amiss with the model or its data comes first, as the likely cause. The command has shown it already.
+    let known = model.notes().into_iter().filter(|note| note.severity() == Severity::Warning);
+    (fit.summary.warnings, fit.summary.notes) = (known.map(|warning| warning.sentence()).collect(), Vec::new());
+    remarks.into_iter().for_each(|remark| fit.remark(remark));
 }
 
-fn assess_approximation(fit: &mut Fit, likelihood: &Likelihood) {
-    // The mean of several modes may be a point that has no likelihood.
+fn examine_priors(peak: &Peak, fit: &Fit, names: &[String], findings: &mut Findings) -> OfPriors {
+    let named = |is_wanted: &dyn Fn(usize) -> bool| -> Vec<String> {
+        (0..names.len()).filter(|&index| is_wanted(index)).map(|index| names[index].clone()).collect()
+    };
+    let on_ridges = ridges::inseparable(peak);
+    let pressed = bounds::pressed(peak.renewed(), &fit.summary);
+    let mut priors = sensitivity::of_priors(peak, &fit.draws);
+    let evidence =
+        conflict::evidence(peak.renewed(), |index| !priors[index].drives.is_empty(), |index| priors[index].conflict);
+    let has = |index: usize, wanted: Evidence| evidence[index] == wanted && !on_ridges.contains(&index);
+    let [absent, weak] = [Evidence::Absent, Evidence::Weak].map(|wanted| named(&|index| has(index, wanted)));
+
+    findings.inseparable = named(&|index| on_ridges.contains(&index));
+    findings.uninformed = named(&|index| has(index, Evidence::Absent) || has(index, Evidence::Weak));
+    findings.at_bounds = pressed.iter().map(|one| names[one.parameter].clone()).collect();
+    for (prior, &evidence) in priors.iter_mut().zip(&evidence) {
+        prior.conflict = evidence == Evidence::Conflicting;
+        prior.drives.retain(|driven| !findings.uninformed.contains(&driven.parameter));
+    }
+    priors.retain(|prior| prior.conflict || !prior.drives.is_empty());
+    findings.prior_sensitivity = priors;
+
+    let (conflicting, others): (Vec<_>, Vec<_>) = findings.prior_sensitivity.iter().partition(|prior| prior.conflict);
+    let (settling, driving): (Vec<_>, Vec<_>) =
+        others.into_iter().partition(|prior| findings.inseparable.contains(&prior.prior));
+    let [bound, near_bound] = bounds::remarks(&pressed, names);
+    let unknown = (!absent.is_empty()).then(|| {
+        Diagnostic::warning(format!("the data say next to nothing about {}", listed(&absent)))
+            .hint("the posterior repeats the prior, so report it as an assumption")
+    });
+    let little_known = (!weak.is_empty()).then(|| {
+        Diagnostic::note(format!("the data say little about {}", listed(&weak)))
+            .hint("the posterior is mostly the prior, so choose that with care")
+    });
+    OfPriors {
+        inseparable: ridges::warning(&findings.inseparable, &settling),
+        bound,
+        conflict: sensitivity::conflict_warning(&conflicting),
+        unknown,
+        notes: [near_bound, little_known, sensitivity::driving_note(&driving)],
+    }
+}
+
+/// A posterior that merely bends harms nothing but DIC, which `compare` then refuses, so that is only a note.
+fn doubt_of_dic(space: &Space, fit: &Fit, is_misshapen: bool) -> Option<Diagnostic> {
+    let Some(fault) = dic_fault(space, &fit.summary, &fit.draws) else {
+        let error = fit.summary.dic_mcse.filter(|&error| error > 1.0)?;
+        let note = Diagnostic::note(format!("DIC has a Monte Carlo error of {error:.1}"));
+        return Some(note.hint("more `--draws` would show smaller differences between models"));
+    };
+    let remark = if is_misshapen { Diagnostic::warning } else { Diagnostic::note };
+    Some(
+        remark(format!("{fault}, so DIC is unreliable"))
+            .hint("rank models by the leave-one-out score of `oumodel compare`"),
+    )
+}
+
+fn assess_approximation(fit: &mut Fit, likelihood: &Likelihood) -> Option<Diagnostic> {
     let at_estimate = likelihood.approximation(&fit.summary.estimate());
     match at_estimate.or_else(|_| likelihood.approximation(&fit.modes[0].point)) {
         Ok(approximation) => {
-            approximation.iter().for_each(|approximation| fit.remark(approximation.diagnostic()));
             fit.summary.approximation = approximation;
+            fit.summary.approximation.as_ref().map(|approximation| approximation.diagnostic())
         }
-        Err(rejection) => fit.remark(Diagnostic::warning(format!(
-            "the law is approximate, and its error could not be measured: {}",
-            rejection.diagnostic.message()
-        ))),
+        Err(rejection) => {
+            let cause = rejection.diagnostic.message();
+            let message = format!("the law is approximate, and its error could not be measured: {cause}");
+            Some(Diagnostic::warning(message).hint("fit again with `exact = true` in `observe`, and compare"))
+        }
     }
-}
-
-/// Names in backticks, as in a sentence.
-fn listed<S: AsRef<str>>(names: &[S]) -> String {
-    in_words(names.iter().map(|name| format!("`{}`", name.as_ref())).collect())
-}
-
-fn in_words(mut parts: Vec<String>) -> String {
-    let last = parts.pop().unwrap_or_default();
-    if parts.is_empty() { last } else { format!("{} and {last}", parts.join(", ")) }
-}
-
-fn further_modes(names: &[String], modes: &[Mode], summaries: &[ModeSummary]) -> Option<Diagnostic> {
-    const MOST_DESCRIBED: usize = 4;
-    let [best, others @ ..] = modes else { return None };
-    others.first()?;
-    let sds = best.sds();
-    let apart = |index: usize| {
-        others.iter().map(|other| (other.place[index] - best.place[index]).abs() / sds[index]).fold(0.0, f64::max)
-    };
-    let least = (0..names.len()).map(apart).fold(0.0, f64::max).min(2.0);
-    let describe = |mode: &ModeSummary| {
-        let telling = (0..names.len()).filter(|&index| apart(index) >= least);
-        let place: Vec<_> =
-            telling.map(|index| format!("`{}` = {}", names[index], rounded(mode.point[index], 3))).collect();
-        let share =
-            if mode.share < 0.001 { "under 0.1".to_owned() } else { format!("about {:.1}", 100.0 * mode.share) };
-        format!("one at {} ({share}% of the mass)", place.join(", "))
-    };
-    let described = in_words(summaries.iter().take(MOST_DESCRIBED).map(describe).collect());
-    let hint = if summaries[1].share > 0.01 {
-        "means and DIC blend them and may describe neither: look at the pair plots, and rule one out by a prior if you can"
-    } else {
-        "the results rest on the first, but another prior could change which one wins"
-    };
-    Some(Diagnostic::warning(format!("the posterior has {} modes: {described}", modes.len())).hint(hint))
-}
-
-/// DIC assumes a posterior that its mean stands for.
-fn doubtful_dic(space: &Space, fit: &Fit) -> Option<Diagnostic> {
-    let (summary, draws) = (&fit.summary, &fit.draws);
-    let p_d = summary.p_d?;
-    let medians: Vec<f64> =
-        summary.parameters.iter().filter_map(|(_, parameter)| Some(parameter.marginal()?.median)).collect();
-    let at_median = space.with_evaluator(|evaluator| evaluator.log_likelihood(&medians)).ok();
-    let by_median = at_median.map(|value| 2.0 * (value - crate::inference::mean(&draws.log_likelihood)));
-    let error = summary.dic_mcse.unwrap_or(0.0);
-    // Without information in the data, p_D is zero give or take its error.
-    let fault = if p_d < -0.05 - 2.0 * error {
-        format!("p_D is negative ({p_d:.1})")
-    } else if let Some(other) = by_median.filter(|other| (other - p_d).abs() > 2.0_f64.max(0.3 * p_d)) {
-        format!("p_D is unstable: {p_d:.1} at the posterior mean, but {other:.1} at the median")
-    } else if error > 1.0 {
-        format!("p_D is unstable: DIC has a Monte Carlo error of {error:.1}")
-    } else {
-        return None;
-    };
-    Some(
-        Diagnostic::warning(format!("{fault}, so DIC is unreliable"))
-            .hint("rank models by the leave-one-out score of `oumodel compare`"),
-    )
 }

@@ -3,11 +3,9 @@
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::in_words;
-use crate::diagnostic::Diagnostic;
-use crate::domain::Domain;
-use crate::law::Likelihood;
-use crate::model::Observation;
+use crate::diagnostic::{Diagnostic, in_words};
+use crate::law::Gaussian;
+use crate::model::{Inputs, Model, Observation};
 
 /// Standard errors from which a departure is beyond chance: a right model passes all but once in 30,000 fits.
 const SIGNIFICANT: f64 = 4.5;
@@ -15,26 +13,25 @@ const SIGNIFICANT: f64 = 4.5;
 /// With many observations any model fails a test, so a departure must also be this large.
 const LEAST_DEPARTURE: f64 = 0.05;
 
-pub(super) fn examine(likelihood: &Likelihood, point: &[f64], seed: u64) -> Vec<Diagnostic> {
-    let Ok(gaussian) = likelihood.at(point) else { return Vec::new() };
+pub(super) fn warning(model: &Model, gaussian: &Gaussian, seed: u64) -> Option<Diagnostic> {
     // A stream of its own, or data simulated with this seed would meet their own noise again.
     let whitened = gaussian.whitened_residuals(&mut Xoshiro256PlusPlus::seed_from_u64(seed ^ 0x7768_6974_656e));
-    let dynamics = likelihood.dynamics();
     let mut rest = &whitened[..];
-    let examine_one = |observation: &Observation| {
-        let residuals = rest.split_off(..observation.cells.len())?;
-        let faults = faults(&dynamics.domain, &observation.cells, residuals);
+    let describe = |observation: &Observation| {
+        let faults = faults(&model.inputs, observation, rest.split_off(..observation.cells.len())?);
         let message = format!("the whitened residuals of `{}` are not white noise: ", observation.data);
-        (!faults.is_empty()).then(|| {
-            Diagnostic::warning(message + &in_words(faults))
-                .hint("the model misses something, so its intervals may be too narrow")
-                .hint("look at the residual map; a `range` for the noise, an `offset` or an `error_sd` may help")
-        })
+        (!faults.is_empty()).then(|| message + &in_words(faults, usize::MAX))
     };
-    dynamics.observations.iter().filter_map(examine_one).collect()
+    let messages: Vec<_> = model.dynamics.observations.iter().filter_map(describe).collect();
+    (!messages.is_empty()).then(|| {
+        Diagnostic::warning(messages.join("; "))
+            .hint("the model misses something, so its intervals may be too narrow")
+            .hint("look at the residual map; a `range` for the noise, an `offset` or an `error_sd` may help")
+    })
 }
 
-fn faults(domain: &Domain, cells: &[u32], residuals: &[f64]) -> Vec<String> {
+fn faults(inputs: &Inputs, observation: &Observation, residuals: &[f64]) -> Vec<String> {
+    let (domain, cells) = (&inputs.domain, &observation.cells);
     let count = residuals.len() as f64;
     let moment = |power: i32| residuals.iter().map(|residual| residual.powi(power)).sum::<f64>() / count;
     let (mean, square) = (moment(1), moment(2));
@@ -61,7 +58,7 @@ fn faults(domain: &Domain, cells: &[u32], residuals: &[f64]) -> Vec<String> {
     let worst = (0..residuals.len()).max_by(|&one, &other| residuals[one].abs().total_cmp(&residuals[other].abs()));
     let limit = (2.0 * count.ln() + SIGNIFICANT.powi(2)).sqrt() * square.sqrt().max(1.0);
     if let Some(worst) = worst.filter(|&worst| residuals[worst].abs() > limit) {
-        let place = domain.describe_cell(cells[worst] as usize);
+        let place = inputs.describe_observed(observation, worst);
         faults.push(format!("one of them is {:.1} sd out, at {place}", residuals[worst].abs()));
     }
     faults

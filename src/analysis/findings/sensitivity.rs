@@ -3,13 +3,15 @@
 //! Raising a prior to the power `p` changes a posterior expectation, per unit of `log p`, by its covariance with
 //! the log prior.
 
+use faer::Mat;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use super::conflict::data_pull_away;
-use super::{in_words, listed};
-use crate::analysis::Fit;
-use crate::diagnostic::Diagnostic;
-use crate::inference::{Coordinate, Space, mean, variance};
+use super::peak::Peak;
+use crate::diagnostic::{Diagnostic, in_words, listed};
+use crate::inference::{Draws, mean, variance};
 
 /// Posterior sds that a mean moves for a unit of log power, from which the prior drives it.
 const DRIVING_SHIFT: f64 = 0.6;
@@ -17,7 +19,7 @@ const DRIVING_SHIFT: f64 = 0.6;
 /// The same for the logarithm of the posterior sd. At 0.25 the prior supplies half of the precision.
 const DRIVING_NARROWING: f64 = 0.3;
 
-/// A posterior median this far into its prior's tail conflicts with it.
+/// A posterior median this far into its prior's tail, over the number of parameters, conflicts with it.
 const TAIL: f64 = 0.005;
 
 /// Fewer draws give covariances that are mostly noise.
@@ -43,19 +45,18 @@ pub(crate) struct Driven {
 }
 
 /// Each parameter's values in some draws. A maximum has none, so its Gaussian approximation is drawn from.
-fn sample(space: &Space, fit: &Fit) -> Vec<Vec<f64>> {
-    use rand::{RngExt, SeedableRng};
-    if fit.draws.len() >= LEAST_DRAWS {
-        return fit.draws.columns.clone();
+fn sample(peak: &Peak, draws: &Draws) -> Vec<Vec<f64>> {
+    if draws.len() >= LEAST_DRAWS {
+        return draws.columns.clone();
     }
-    let (mode, mut random) = (&fit.modes[0], rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(0));
-    let mut columns = vec![Vec::new(); space.dimension()];
-    for _ in 0..5 * LEAST_DRAWS {
-        let deviation = mode.deviation(columns.iter().map(|_| random.sample(rand_distr::StandardNormal)).collect());
-        let place: Vec<f64> = mode.place.iter().zip(deviation).map(|(centre, step)| centre + step).collect();
-        columns.iter_mut().zip(space.point(&place)).for_each(|(column, value)| column.push(value));
-    }
-    columns
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let normals = Mat::<f64>::from_fn(5 * LEAST_DRAWS, peak.root.nrows(), |_, _| random.sample(StandardNormal));
+    let deviations = normals * peak.root.transpose();
+    let column = |index: usize| {
+        let value = |deviation: &f64| peak.space.transforms[index].value(peak.mode.place[index] + deviation);
+        deviations.col_as_slice(index).iter().map(value).collect()
+    };
+    (0..deviations.ncols()).map(column).collect()
 }
 
 /// Centred values, with the few that lie beyond three standard deviations pulled in, and their sd.
@@ -66,91 +67,90 @@ fn centred(values: &[f64]) -> (Vec<f64>, f64) {
     (limited.iter().map(|value| value - centre).collect(), sd)
 }
 
-/// The priors that matter. Nothing is said again of the `uninformed` parameters, and the `overruled` ones are
-/// known to be in conflict.
-pub(super) fn of_priors(space: &Space, fit: &Fit, uninformed: &[usize], overruled: &[usize]) -> Vec<Sensitivity> {
-    let (columns, coordinates) = (sample(space, fit), space.density.coordinates());
-    let scores: Vec<_> = columns.iter().map(|column| centred(column)).collect();
+/// For each prior in turn. A conflict is marked only where the posterior lies in the prior's tail.
+pub(super) fn of_priors(peak: &Peak, draws: &Draws) -> Vec<Sensitivity> {
+    let (columns, density) = (sample(peak, draws), peak.space.density);
+    let (count, size) = (columns[0].len(), columns.len());
+    let (mut scores, mut log_priors) = (Mat::zeros(count, size), Mat::zeros(count, size));
+    for (index, column) in columns.iter().enumerate() {
+        let (values, sd) = centred(column);
+        scores.col_as_slice_mut(index).iter_mut().zip(values).for_each(|(score, value)| *score = value / sd);
+        let logs: Vec<f64> = column.iter().map(|&value| density.log_prior(index, value)).collect();
+        log_priors.col_as_slice_mut(index).copy_from_slice(&centred(&logs).0);
+    }
+    let halved_squares = Mat::from_fn(count, size, |draw, index| scores[(draw, index)].powi(2) / 2.0);
+    let [shifts, widenings] = [scores, halved_squares].map(|moments| moments.transpose() * &log_priors / count as f64);
+    let name = |index: usize| density.coordinates()[index].name.clone();
     let of_prior = |owner: usize| {
-        let (log_priors, _) =
-            centred(&columns[owner].iter().map(|&value| space.density.log_prior(owner, value)).collect::<Vec<_>>());
-        let effect = |index: usize| {
-            let (values, sd) = &scores[index];
-            let moment = |power: i32| {
-                values.iter().zip(&log_priors).map(|(value, log)| (value / sd).powi(power) * log).sum::<f64>()
-            };
-            let [shift, widening] = [moment(1), moment(2) / 2.0].map(|sum| sum / values.len() as f64);
-            Driven { parameter: coordinates[index].name.clone(), shift, widening }
-        };
-        let matters = |driven: &Driven| driven.shift.abs() > DRIVING_SHIFT || driven.widening.abs() > DRIVING_NARROWING;
-        let mut drives: Vec<_> =
-            (0..columns.len()).filter(|index| !uninformed.contains(index)).map(effect).filter(matters).collect();
+        let effects = (0..size).map(|index| (index, shifts[(index, owner)], widenings[(index, owner)]));
+        let mut drives: Vec<_> = effects
+            .filter(|(_, shift, widening)| shift.abs() > DRIVING_SHIFT || widening.abs() > DRIVING_NARROWING)
+            .map(|(index, shift, widening)| Driven { parameter: name(index), shift, widening })
+            .collect();
         drives.sort_by(|one, other| other.shift.abs().total_cmp(&one.shift.abs()));
-        let usual = space.density.prior_quantile(owner, TAIL)..space.density.prior_quantile(owner, 1.0 - TAIL);
-        let in_tail = 2 * columns[owner].iter().filter(|value| usual.contains(value)).count() < columns[owner].len();
-        let conflict = overruled.contains(&owner)
-            || !drives.is_empty() && (in_tail || data_pull_away(space, &fit.modes[0], owner));
-        (conflict || !drives.is_empty()).then(|| Sensitivity {
-            prior: coordinates[owner].name.clone(),
-            drives,
-            conflict,
-        })
+        let tail = TAIL / size as f64;
+        let is_in_tail = || {
+            let usual = density.prior_quantile(owner, tail)..density.prior_quantile(owner, 1.0 - tail);
+            2 * columns[owner].iter().filter(|value| usual.contains(value)).count() < count
+        };
+        Sensitivity { prior: name(owner), conflict: !drives.is_empty() && is_in_tail(), drives }
     };
-    (0..columns.len()).filter_map(of_prior).collect()
+    (0..size).map(of_prior).collect()
 }
 
 impl Sensitivity {
-    pub(super) fn warning(&self) -> Diagnostic {
+    /// The largest shift that it causes.
+    pub(super) fn strength(&self) -> f64 {
+        self.drives.first().map_or(0.0, |driven| driven.shift.abs())
+    }
+
+    pub(super) fn describe(&self) -> String {
         const MOST_DESCRIBED: usize = 3;
-        let effect = |driven: &Driven| {
-            let name = &driven.parameter;
-            if driven.shift.abs() > DRIVING_SHIFT {
-                format!(
-                    "{} `{name}` by {:.2} sd",
-                    if driven.shift < 0.0 { "raise" } else { "lower" },
-                    0.1 * driven.shift.abs()
-                )
+        let effect = |Driven { parameter, shift, widening }: &Driven| {
+            if shift.abs() > DRIVING_SHIFT {
+                format!("{} `{parameter}` by {:.2} sd", if *shift < 0.0 { "raise" } else { "lower" }, 0.1 * shift.abs())
             } else {
-                format!(
-                    "{} `{name}` by {:.0}%",
-                    if driven.widening < 0.0 { "widen" } else { "narrow" },
-                    10.0 * driven.widening.abs()
-                )
+                let verb = if *widening < 0.0 { "widen" } else { "narrow" };
+                format!("{verb} `{parameter}` by {:.0}%", 10.0 * widening.abs())
             }
         };
-        let names: Vec<_> = self.drives.iter().map(|driven| &driven.parameter).collect();
-        let finding = if names.is_empty() {
-            "conflicts with the data".to_owned()
-        } else {
-            format!(
-                "drives {}{}: a tenth less weight on it would {}",
-                listed(&names),
-                if self.conflict { ", and conflicts with the data" } else { "" },
-                in_words(self.drives.iter().take(MOST_DESCRIBED).map(effect).collect())
-            )
-        };
-        let message = format!("the prior on `{}` {finding}", self.prior);
-        Diagnostic::warning(message).hint(if self.conflict {
-            "the data want a value far in this prior's tail; check its scale and units, and fit again with a wider one"
-        } else {
-            "that is fine if you mean it; otherwise fit again with a wider one"
-        })
+        if self.drives.is_empty() {
+            return format!("the prior on `{}` conflicts with the data", self.prior);
+        }
+        format!(
+            "the prior on `{}` drives {}{}: a tenth less weight on it would {}",
+            self.prior,
+            listed(self.drives.iter().map(|driven| &driven.parameter)),
+            if self.conflict { ", and conflicts with the data" } else { "" },
+            in_words(self.drives.iter().take(MOST_DESCRIBED).map(effect), MOST_DESCRIBED)
+        )
     }
 }
 
-/// Power-scaling leaves a bound where it is, so a posterior that presses against one is looked for apart.
-/// Zero is left out: it is usually a fact, and not a guess.
-pub(super) fn at_bounds(coordinates: &[Coordinate], fit: &Fit) -> Vec<Diagnostic> {
-    let pressed = |(coordinate, (_, parameter)): (&Coordinate, &(String, crate::analysis::ParameterSummary))| {
-        let (centre, spread) = parameter.centre_and_spread();
-        let is_near = |bound: &f64| *bound != 0.0 && bound.is_finite() && (centre - bound).abs() <= 1.1 * spread;
-        let bound = [coordinate.lower, coordinate.upper].into_iter().find(is_near)?;
-        let message =
-            format!("`{}` presses against its prior's bound at {}", coordinate.name, crate::model::number(bound));
-        Some(
-            Diagnostic::warning(message)
-                .hint("the data may want values beyond it; widen the prior unless they are impossible"),
-        )
+/// A few priors are described in full, and more are only listed.
+fn summarise(priors: &[&Sensitivity], what_they_do: &str) -> Option<String> {
+    const MOST_DESCRIBED: usize = 2;
+    match priors.len() {
+        0 => None,
+        1..=MOST_DESCRIBED => Some(priors.iter().map(|prior| prior.describe()).collect::<Vec<_>>().join("; ")),
+        _ => Some(format!("the priors on {} {what_they_do}", listed(priors.iter().map(|prior| &prior.prior)))),
+    }
+}
+
+pub(super) fn conflict_warning(priors: &[&Sensitivity]) -> Option<Diagnostic> {
+    let hint = match priors {
+        [_] => {
+            "the data want a value far in this prior's tail; check its scale and units, and fit again with a wider one"
+        }
+        _ => {
+            "the data want values far in these priors' tails; check their scales and units, and fit again with wider ones"
+        }
     };
-    coordinates.iter().zip(&fit.summary.parameters).filter_map(pressed).collect()
+    Some(Diagnostic::warning(summarise(priors, "conflict with the data")?).hint(hint))
+}
+
+/// For priors that do their job.
+pub(super) fn driving_note(priors: &[&Sensitivity]) -> Option<Diagnostic> {
+    let hint = "that is fine if you mean it; otherwise fit again with a wider prior";
+    Some(Diagnostic::note(summarise(priors, "weigh as much as the data do, or more")?).hint(hint))
 }

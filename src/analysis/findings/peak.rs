@@ -1,0 +1,151 @@
+//! The posterior around its main mode, and an allowance of evaluations with which to look further.
+//!
+//! MAP and MCMC find the same mode, so whatever rests on it is found by both.
+
+use std::cell::Cell;
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, Side};
+
+use crate::inference::{Mode, Space};
+
+/// Each check may evaluate for about this much counted work, and at least `LEAST_ALLOWANCE` times.
+const ALLOWED_SECONDS: f64 = 0.1;
+const LEAST_ALLOWANCE: usize = 20;
+
+pub(super) struct Peak<'a, 'd> {
+    pub space: &'a Space<'d>,
+    pub mode: &'a Mode,
+    /// Of the mode's covariance, in unconstrained space.
+    pub root: Mat<f64>,
+    pub marginals: Vec<Local>,
+    log_likelihood: f64,
+    allowance: usize,
+    spent: Cell<usize>,
+}
+
+/// One parameter at the mode.
+pub(super) struct Local {
+    pub value: f64,
+    /// The change in its value for one standard deviation of its place.
+    pub step: f64,
+    /// Its variance over what that would be if the others were known.
+    pub inflation: f64,
+    /// What its prior and its transform add to the log density's slope, for one standard deviation of its place.
+    pub prior_slope: f64,
+    /// The same for minus the curvature, so the share of its precision that its prior supplies.
+    pub prior_share: f64,
+}
+
+impl Local {
+    /// Its standard deviation if the others were known.
+    pub fn conditional_sd(&self) -> f64 {
+        self.step.abs() / self.inflation.sqrt()
+    }
+}
+
+/// A log density along a line, relative to its origin.
+pub(super) struct Parabola {
+    pub slope: f64,
+    /// Positive at a maximum.
+    pub curvature: f64,
+}
+
+impl Parabola {
+    /// Through the origin and two further points, each an offset and a height.
+    pub fn through([one, at_one]: [f64; 2], [other, at_other]: [f64; 2]) -> Self {
+        let curvature = -2.0 * (at_other / other - at_one / one) / (other - one);
+        Self { slope: at_one / one + curvature * one / 2.0, curvature }
+    }
+}
+
+impl<'a, 'd> Peak<'a, 'd> {
+    /// `seconds` is the cost of an exact evaluation. `None` if the mode has no likelihood or no covariance.
+    pub fn new(space: &'a Space<'d>, mode: &'a Mode, seconds: f64) -> Option<Self> {
+        let (size, sds) = (space.dimension(), mode.sds());
+        let correlation =
+            Mat::from_fn(size, size, |row, column| mode.covariance[row][column] / (sds[row] * sds[column]));
+        let identity = Mat::<f64>::identity(size, size);
+        // Rounding can spoil the correlation of a very narrow ridge.
+        let factor = [0.0, 1e-12, 1e-6]
+            .into_iter()
+            .find_map(|jitter| (&correlation + jitter * &identity).llt(Side::Lower).ok())?;
+        let precision = factor.inverse();
+        let local = |index: usize| {
+            let (transform, place, sd) = (space.transforms[index], mode.place[index], sds[index]);
+            let prior =
+                |place: f64| space.density.log_prior(index, transform.value(place)) + transform.log_slope(place);
+            let [behind, ahead] = [-0.1, 0.1].map(|offset| [offset, prior(place + offset * sd) - prior(place)]);
+            let Parabola { slope, curvature } = Parabola::through(behind, ahead);
+            Local {
+                value: mode.point[index],
+                step: sd * transform.slope(place),
+                inflation: precision[(index, index)],
+                prior_slope: slope,
+                prior_share: curvature,
+            }
+        };
+        Some(Self {
+            space,
+            mode,
+            root: Mat::from_fn(size, size, |row, column| sds[row] * factor.L()[(row, column)]),
+            marginals: (0..size).map(local).collect(),
+            log_likelihood: space.with_evaluator(|evaluator| evaluator.log_likelihood(&mode.point)).ok()?,
+            allowance: LEAST_ALLOWANCE.max((ALLOWED_SECONDS / seconds) as usize),
+            spent: Cell::new(0),
+        })
+    }
+
+    /// For the next check.
+    pub fn renewed(&self) -> &Self {
+        self.spent.set(0);
+        self
+    }
+
+    pub fn correlation(&self, one: usize, other: usize) -> f64 {
+        let covariance = &self.mode.covariance;
+        covariance[one][other] / (covariance[one][one].sqrt() * covariance[other][other].sqrt())
+    }
+
+    /// The log-likelihood less that at the mode. `None` if there is none, or once the allowance is spent.
+    pub fn gain(&self, point: &[f64]) -> Option<f64> {
+        if self.spent.replace(self.spent.get() + 1) >= self.allowance {
+            return None;
+        }
+        Some(self.space.with_evaluator(|evaluator| evaluator.log_likelihood(point)).ok()? - self.log_likelihood)
+    }
+
+    /// The gain in the likelihood and the other priors when `owner` is moved by `steps`, which may take it beyond
+    /// its prior's bounds, and the others follow as they do on average.
+    pub fn gain_without_prior(&self, owner: usize, steps: f64) -> Option<f64> {
+        let (space, mode) = (self.space, self.mode);
+        let sd = mode.covariance[owner][owner].sqrt();
+        let follow = |(place, covariance): (&f64, &f64)| place + steps * covariance / sd;
+        let place: Vec<f64> = mode.place.iter().zip(&mode.covariance[owner]).map(follow).collect();
+        let mut point = space.point(&place);
+        point[owner] = self.marginals[owner].value + steps * self.marginals[owner].step;
+        let prior = |index: usize, point: &[f64], place: &[f64]| {
+            space.density.log_prior(index, point[index]) + space.transforms[index].log_slope(place[index])
+        };
+        let others = (0..point.len()).filter(|&index| index != owner);
+        let priors: f64 =
+            others.map(|index| prior(index, &point, &place) - prior(index, &mode.point, &mode.place)).sum();
+        Some(priors + self.gain(&point)?).filter(|gain| gain.is_finite())
+    }
+
+    /// The same with the others left where they are.
+    pub fn gain_alone(&self, owner: usize, steps: f64) -> Option<f64> {
+        let mut point = self.mode.point.clone();
+        point[owner] += steps * self.marginals[owner].step;
+        self.gain(&point)
+    }
+
+    /// Shortens a move of `owner` so that it stops short of a bound at zero. Other bounds may be guesses, but zero
+    /// is usually a fact.
+    pub fn short_of_zero(&self, owner: usize, steps: f64, share: f64) -> f64 {
+        let (coordinate, Local { value, step, .. }) =
+            (&self.space.density.coordinates()[owner], &self.marginals[owner]);
+        let is_bounded = [coordinate.lower, coordinate.upper].contains(&0.0);
+        if is_bounded && steps * step / value < -share { -share * value / step } else { steps }
+    }
+}
