@@ -1,7 +1,7 @@
 //! How the lengths and directions of a projected domain differ from those on the ground.
 
 use super::{Domain, rounded};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Result};
 
 /// The share by which a length, or a right angle, may be off without a warning.
 const TOLERANCE: f64 = 0.02;
@@ -24,6 +24,18 @@ impl Frame {
         let [x, y] = self.0;
         let (turning, shearing) = ((x[0] + y[1]).hypot(x[1] - y[0]), (x[0] - y[1]).hypot(x[1] + y[0]));
         [2.0 / (turning + shearing), 2.0 / (turning - shearing).abs()]
+    }
+
+    /// A face's normal times its width, from the map to the ground.
+    fn carry(self, [along, across]: [f64; 2]) -> [f64; 2] {
+        let [x, y] = self.0;
+        [y[1] * along - x[1] * across, x[0] * across - y[0] * along].map(|part| part * self.area().signum())
+    }
+
+    /// The degrees by which the axes miss a right angle on the ground.
+    fn skew(self) -> f64 {
+        let [x, y] = self.0;
+        (x[0] * y[0] + x[1] * y[1]).abs().atan2(self.area().abs()).to_degrees()
     }
 
     /// The most degrees by which an angle is off.
@@ -66,6 +78,30 @@ impl Domain {
         self
     }
 
+    /// Gives the cells and faces of a projected grid the sizes and directions that they have on the ground.
+    pub(super) fn with_ground_lengths(mut self) -> Result<Self> {
+        let frame = |cell| {
+            self.frame(cell).ok_or_else(|| {
+                Diagnostic::input(format!("the cell at {} lies off the map of {}", self.describe_cell(cell), self.crs))
+                    .hint("with units = \"ground\", the whole rectangle must be on the Earth")
+            })
+        };
+        let frames = (0..self.cell_count()).map(frame).collect::<Result<Vec<_>>>()?;
+        let length = |[east, north]: [f64; 2]| east.hypot(north);
+        let restate = |normal: &mut [f64; 2], conductance: &mut f64, cells: [u32; 2]| {
+            let sides = cells.map(|cell| frames[cell as usize]);
+            let [first, second] = sides.map(|frame| frame.carry(*normal));
+            // East turns quickly near a pole, so the widths and the directions are averaged apart.
+            let (width, sum) = (length(first).midpoint(length(second)), [first[0] + second[0], first[1] + second[1]]);
+            *conductance *= (width / length(*normal)).powi(2) / sides[0].area().midpoint(sides[1].area()).abs();
+            *normal = sum.map(|part| part * width / length(sum).max(f64::MIN_POSITIVE));
+        };
+        self.faces.iter_mut().for_each(|face| restate(&mut face.normal, &mut face.conductance, [face.from, face.to]));
+        self.rim.iter_mut().for_each(|face| restate(&mut face.normal, &mut face.conductance, [face.cell; 2]));
+        self.volumes.iter_mut().zip(&frames).for_each(|(volume, frame)| *volume *= frame.area().abs());
+        Ok(self)
+    }
+
     /// The warning that the model's lengths or angles are not those of the ground.
     pub fn distortion(&self) -> Option<Diagnostic> {
         let frames: Vec<_> = self.sampled_frames().collect();
@@ -73,6 +109,9 @@ impl Domain {
             return None;
         }
         let most = |measure: &dyn Fn(Frame) -> f64| frames.iter().copied().map(measure).fold(f64::MIN, f64::max);
+        if self.as_grid().is_some_and(|grid| grid.ground_lengths) {
+            return self.skew_warning(most(&Frame::skew));
+        }
         let scales = [-most(&|frame| -frame.scales()[0]), most(&|frame| frame.scales()[1])];
         // Where lengths are counted in cells, a scale that is the same everywhere does no harm.
         let usual =
@@ -89,7 +128,7 @@ impl Domain {
         }
         let message = format!("the projection {} distorts the domain: {}", self.crs, faults.join(", and "));
         let way_out = match self.as_grid() {
-            Some(_) => "use `lon` and `lat`, or a projection made for the region",
+            Some(_) => "add units = \"ground\" to the grid for true lengths, or use `lon` and `lat`",
             None => "give the shapes in longitude and latitude, or in a projection made for the region",
         };
         (!faults.is_empty()).then(|| {
@@ -98,12 +137,22 @@ impl Domain {
                 .hint(way_out)
         })
     }
+
+    /// Diffusion passes between neighbours along the axes alone, which is right only if those are square.
+    fn skew_warning(&self, degrees: f64) -> Option<Diagnostic> {
+        let (crs, skew) = (&self.crs, rounded(degrees, 2));
+        (degrees > TOLERANCE * 90.0).then(|| {
+            Diagnostic::warning(format!("the axes of {crs} are up to {skew} degrees off a right angle on the domain"))
+                .hint("areas and winds are true, but diffusion and Matérn noise spread further one way than another")
+                .hint("use `lon` and `lat`, or a conformal projection")
+        })
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::domain::{Crs, GridSpec, Polygon};
+    use crate::domain::{Crs, GridSpec, Polygon, east_and_north};
 
     /// Three cells each way, of a kilometre on the map, around a place.
     fn spec(crs: &str, place: [f64; 2]) -> GridSpec {
@@ -129,6 +178,43 @@ mod tests {
         let ([west, east], [south, north]) = (mercator.x, mercator.y.unwrap());
         let triangle = Polygon { rings: vec![vec![[west, south], [east, south], [west, north]]] };
         assert!(Domain::mesh(&[triangle], &mercator.crs, 2000.0).unwrap().distortion().is_some());
+    }
+
+    #[test]
+    fn on_the_ground_areas_winds_and_diffusion_are_true() {
+        for (crs, place, is_square) in [
+            ("EPSG:3857", [9.0, 60.0], true),
+            ("EPSG:6933", [9.0, 60.0], true),
+            ("EPSG:5513", [15.0, 50.0], true),
+            ("+proj=sinu +R=6371007", [-90.0, 40.0], false),
+        ] {
+            let spec = GridSpec { ground_lengths: true, ..spec(crs, place) };
+            let domain = Domain::grid(&spec).unwrap();
+            // The metres east and north of the middle cell, on a sphere that is right to half a percent.
+            let offset = |point| {
+                let there = domain.crs.convert(point, &Crs::LonLat).unwrap();
+                east_and_north(place, place, there).map(|angle| angle * 6.378e6)
+            };
+            let [right, up] = [5, 7].map(|cell| offset(domain.centres[cell]));
+            let is_near = |found: f64, expected: f64| (found - expected).abs() < 0.01 * expected.max(1.0);
+            assert!(is_near(domain.volumes[4], Frame([right, up]).area().abs()), "{crs}");
+            // A unit wind moves the cell's matter one unit its own way, and unit diffusion adds 2 to its variances.
+            let (mut drift, mut spread) = ([[0.0; 2]; 2], [0.0; 2]);
+            for face in domain.faces.iter().filter(|face| face.from == 4 || face.to == 4) {
+                let (other, sign) = if face.from == 4 { (face.to, 1.0) } else { (face.from, -1.0) };
+                let step = offset(domain.centres[other as usize]);
+                for (wind, axis) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                    drift[wind][axis] += (sign * face.normal[wind]).max(0.0) * step[axis] / domain.volumes[4];
+                }
+                (0..2).for_each(|axis| spread[axis] += face.conductance * step[axis].powi(2) / domain.volumes[4]);
+            }
+            assert!(
+                drift.as_flattened().iter().zip([1.0, 0.0, 0.0, 1.0]).all(|(&it, unit)| is_near(it, unit)),
+                "{crs}"
+            );
+            assert_eq!(spread.iter().all(|&variance| is_near(variance, 2.0)), is_square, "{crs}");
+            assert_eq!(warning(&spec).is_empty(), is_square, "{crs}");
+        }
     }
 
     #[test]

@@ -16,6 +16,8 @@ pub(crate) struct GridSpec {
     pub crs: Crs,
     /// Every cell is a unit square, whatever its coordinates.
     pub unit_cells: bool,
+    /// On a projection, lengths are those on the ground, still in the unit of the coordinates.
+    pub ground_lengths: bool,
     pub periodic: [bool; 2],
 }
 
@@ -30,6 +32,8 @@ pub(crate) struct Grid {
     /// A line is one unit wide, around y = 0.
     pub bounds: Bounds,
     pub unit_cells: bool,
+    /// It is projected and has the lengths of the ground, so its cells differ in size and shape.
+    pub ground_lengths: bool,
     mask: Option<Mask>,
 }
 
@@ -195,7 +199,9 @@ impl Domain {
         spec.check(ny)?;
         let bounds = Bounds { x: spec.x, y: spec.y.unwrap_or([-0.5, 0.5]) };
         let (is_line, on_sphere) = (spec.y.is_none(), spec.crs.is_lon_lat());
-        let grid = Grid { nx, ny, is_line, periodic: spec.periodic, bounds, unit_cells: spec.unit_cells, mask: None };
+        let ground_lengths = spec.ground_lengths && spec.crs.metres().is_some() && !is_line;
+        let GridSpec { periodic, unit_cells, .. } = *spec;
+        let grid = Grid { nx, ny, is_line, periodic, bounds, unit_cells, ground_lengths, mask: None };
         let axes = if is_line { 1 } else { 2 };
         let (mut volumes, mut centres) = (Vec::with_capacity(nx * ny), Vec::with_capacity(nx * ny));
         let (mut faces, mut rim) = (Vec::with_capacity(axes * nx * ny), Vec::new());
@@ -214,7 +220,7 @@ impl Domain {
             }
         }
         let domain = Self { volumes, centres, faces, rim, layout: Layout::Grid(grid), crs: spec.crs.clone() };
-        Ok(domain.with_true_normals())
+        if ground_lengths { domain.with_ground_lengths() } else { Ok(domain.with_true_normals()) }
     }
 
     /// The grid with only the cells for which `keep` is true.

@@ -146,6 +146,8 @@ impl Domain {
         }
         if self.as_grid().is_some_and(|grid| grid.unit_cells) {
             parts.push("lengths in cells".into());
+        } else if self.as_grid().is_some_and(|grid| grid.ground_lengths) {
+            parts.push("lengths on the ground".into());
         } else if self.crs.is_lon_lat() && self.dimension().is_some() {
             parts.push("lengths in kilometres".into());
         }

@@ -10,6 +10,7 @@ use crate::domain::{Crs, GridSpec};
 use crate::syntax::Formula;
 
 pub(super) const OPTIONS: &[&str] = &["x", "y", "lon", "lat", "nx", "ny", "crs", "units", "periodic", "mask"];
+const UNITS: [&str; 2] = ["cells", "ground"];
 
 pub(super) fn spec(options: &Arguments, scope: &Scope) -> Result<GridSpec> {
     let on_sphere = options.get("lon").or(options.get("lat")).is_some();
@@ -27,13 +28,21 @@ pub(super) fn spec(options: &Arguments, scope: &Scope) -> Result<GridSpec> {
     let projection = options.optional("crs", |given, role| crs(given, role, scope))?;
     let directions: &[&str] = if is_line { &["x"] } else { &["x", "y", "xy"] };
     let periodic = options.optional("periodic", |given, role| scope.choice(given, role, directions))?;
+    let units = options.optional("units", |given, role| Ok(UNITS[scope.choice(given, role, &UNITS)?]))?;
+    let is_placed = on_sphere || (!is_line && projection.as_ref().is_some_and(|crs| *crs != Crs::Plane));
+    if let Some(given) = options.get("units").filter(|_| units == Some("ground") && !is_placed) {
+        return Err(Diagnostic::input("only a rectangle with a projection has lengths on the ground")
+            .at(&given.span)
+            .hint("name its projection, as in crs = \"EPSG:3857\""));
+    }
     Ok(GridSpec {
         x,
         y,
         nx,
         ny,
         crs: if on_sphere { Crs::LonLat } else { projection.unwrap_or_default() },
-        unit_cells: options.optional("units", |given, role| scope.choice(given, role, &["cells"]))?.is_some(),
+        unit_cells: units == Some("cells"),
+        ground_lengths: units == Some("ground"),
         periodic: ['x', 'y'].map(|axis| periodic.is_some_and(|choice| directions[choice].contains(axis))),
     })
 }

@@ -146,3 +146,34 @@ fn a_sidecar_is_data_of_a_run_unless_the_run_lists_none() {
     scale("3");
     assert_contains(&sandbox.refused(&again), "`map .aux.xml` have changed");
 }
+
+#[test]
+fn ground_lengths_on_a_stretched_map_give_the_likelihood_of_the_true_rectangle() {
+    let sandbox = Sandbox::new();
+    let evaluate = |side: f64, south: f64, options: &str| {
+        let rows = [(0.5, 0.5, 1), (1.5, 0.5, 3), (0.5, 1.5, -2), (1.5, 1.5, 0)];
+        let rows = rows.map(|(x, y, value)| format!("{},{},{value}\n", x * side, south + y * side));
+        let ranges = format!("x = 0 .. {}, y = {south} .. {}", 2.0 * side, south + 2.0 * side);
+        sandbox.write("map.csv", format!("x,y,v\n{}", rows.concat())).write(
+            "m.ou",
+            format!(
+                "domain grid({ranges}, nx = 2, ny = 2{options})
+                 data map = field('map.csv')
+                 param k ~ half_normal(sd = 5)
+                 species c {{ diffusion(k)\n decay(1)\n noise(sd = 3) }}
+                 observe map ~ stationary(c)"
+            ),
+        );
+        let outcome = sandbox.succeed(&["eval", "m.ou", "--at", "k=1", "--json"]);
+        let result: serde_json::Value = serde_json::from_str(&outcome.stdout).unwrap();
+        (result["log_likelihood"].as_f64().unwrap(), outcome.stderr)
+    };
+    // At 60 degrees north, this map's scale is 2.
+    let (mercator, south) = (", crs = '+proj=merc +ellps=WGS84 +k_0=1.00252'", 8_383_773.0);
+    let (expected, _) = evaluate(1.0, 0.0, "");
+    let (on_map, warning) = evaluate(2.0, south, mercator);
+    let (on_ground, silence) = evaluate(2.0, south, &format!("{mercator}, units = 'ground'"));
+    assert!((on_ground - expected).abs() < 1e-3 && (on_map - expected).abs() > 1.0, "{expected} {on_ground} {on_map}");
+    assert_contains(&warning, "its scale is 2.00");
+    assert_eq!(silence, "");
+}

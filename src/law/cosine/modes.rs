@@ -41,7 +41,7 @@ impl Modes {
     pub fn of(process: &Process, species: &[usize]) -> Option<Self> {
         let domain = &process.dynamics.domain;
         let grid = domain.as_grid().filter(|grid| grid.nx * grid.ny == domain.cell_count())?;
-        if domain.crs.is_lon_lat() && !grid.unit_cells {
+        if (domain.crs.is_lon_lat() && !grid.unit_cells) || grid.ground_lengths {
             return None;
         }
         // Whether each term that spreads anything has absorbing edges.
