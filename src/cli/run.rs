@@ -58,6 +58,7 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     let likelihood = Likelihood::plan(model.dynamics.clone())?;
     let path = arguments.out.clone().unwrap_or_else(|| Path::new("runs").join(&model.name));
     let folder = Folder::claim(&path)?;
+    output.tell_all(folder.unlocked.as_slice());
 
     let earlier = if arguments.resume { folder.earlier()? } else { None };
     let settings = options.over(earlier.as_ref().map_or(&Settings::default(), |earlier| &earlier.settings));

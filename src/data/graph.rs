@@ -23,13 +23,13 @@ struct Roll {
     file: Option<String>,
 }
 
-pub(crate) fn graph_domain(edges: &Path, nodes: Option<&Path>) -> Result<Domain> {
+pub(crate) fn graph_domain(edges: &Path, nodes: Option<&Path>, notes: &mut Vec<Diagnostic>) -> Result<Domain> {
     let file = nodes.map(|path| path.display().to_string());
-    let nodes = nodes.map(read_nodes).transpose()?.unwrap_or_default();
+    let nodes = nodes.map(|path| read_nodes(path, notes)).transpose()?.unwrap_or_default();
     let mut roll = Roll { index: Graph::index(&nodes.ids), nodes, file };
     let name = edges.to_string_lossy().to_lowercase();
     let is_gal = name.ends_with(".gal") || name.ends_with(".gal.gz");
-    let mut edges = if is_gal { read_neighbours(edges, &mut roll)? } else { read_edges(edges, &mut roll)? };
+    let mut edges = if is_gal { read_neighbours(edges, &mut roll)? } else { read_edges(edges, &mut roll, notes)? };
     if roll.nodes.ids.is_empty() || roll.nodes.ids.len() > MOST_CELLS {
         return Err(Diagnostic::input(format!(
             "the graph has {} nodes; it may have 1 to {MOST_CELLS}",
@@ -78,8 +78,9 @@ fn amounts(table: &Table, name: &str, default: f64, valid: fn(f64) -> bool, rule
     }
 }
 
-fn read_nodes(path: &Path) -> Result<Nodes> {
+fn read_nodes(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Nodes> {
     let (table, request) = (Table::read(path, NODE_BYTES)?, Request::new(path));
+    notes.extend_from_slice(&table.notes);
     let rows: Vec<_> = (0..table.row_count()).collect();
     let mut ids: Vec<_> = rows.iter().map(usize::to_string).collect();
     if let Some(column) = id_column(&table, &request)? {
@@ -113,8 +114,9 @@ fn read_nodes(path: &Path) -> Result<Nodes> {
 }
 
 /// A pair listed both ways diffuses once, and carries both flows.
-fn read_edges(path: &Path, roll: &mut Roll) -> Result<Vec<Edge>> {
+fn read_edges(path: &Path, roll: &mut Roll, notes: &mut Vec<Diagnostic>) -> Result<Vec<Edge>> {
     let table = Table::read(path, EDGE_BYTES)?;
+    notes.extend_from_slice(&table.notes);
     let ends = [table.column("from")?, table.column("to")?];
     let all: Vec<_> = (0..table.row_count()).collect();
     ends.iter().try_for_each(|&column| table.check_cells(column, &all, false))?;

@@ -28,7 +28,7 @@ pub(crate) use request::Request;
 pub(crate) use selection::{Choice, Selection};
 pub(crate) use shapes::{Shapes, adjacency_domain, mesh_domain, read_shapes};
 pub(crate) use summary::Summary;
-pub(crate) use text::read_text;
+pub(crate) use text::Text;
 pub(crate) use write::{
     Layer, geotiff_bytes, harmless, inference_data_bytes, netcdf_bytes, unique_names, write_cells_csv,
 };

@@ -20,7 +20,6 @@ pub(crate) struct Points {
     pub points: Vec<Point>,
     pub summary: Summary,
     /// Set if the points differ in a column of dates, times or years.
-    #[allow(dead_code)]
     pub dated: Option<Dated>,
     table: Arc<Table>,
     label: Option<usize>,

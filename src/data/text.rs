@@ -15,8 +15,8 @@ pub(super) const MOST_BYTES: u64 = 1 << 30;
 pub(super) const GZIP: &[u8] = b"\x1f\x8b";
 
 /// The text of a file, without a byte-order mark and with `\n` ending its lines.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
-    decode(read_bytes(path)?, &path.display().to_string())
+pub(super) fn read_text(path: &Path) -> Result<String> {
+    Text::read(path).map(|read| read.text)
 }
 
 /// Opens a plain file. Anything else, such as a pipe or a device, could block or never end.
@@ -81,12 +81,16 @@ pub(super) fn decode(bytes: Vec<u8>, file: &str) -> Result<String> {
 }
 
 /// A text, and a note if its encoding had to be guessed.
-pub(super) struct Text {
+pub(crate) struct Text {
     pub text: String,
     pub guess: Option<Diagnostic>,
 }
 
 impl Text {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::decode(read_bytes(path)?, &path.display().to_string(), None)
+    }
+
     /// A byte-order mark outranks the `declared` encoding.
     pub fn decode(bytes: Vec<u8>, file: &str, declared: Option<&str>) -> Result<Self> {
         let declared = declared.map(encoding_named).transpose()?;

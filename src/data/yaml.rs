@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::de::{Deserialize, DeserializeOwned, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::outline::Outline;
-use super::text::{Text, read_bytes};
+use super::text::Text;
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 
 /// Far above any file of settings or scenarios.
@@ -22,7 +22,7 @@ pub(crate) fn read_yaml<T: DeserializeOwned>(path: &Path) -> Result<(T, Arc<Sour
 
 /// The text of such a file, and a note if its encoding had to be guessed.
 pub(crate) fn read_yaml_text(path: &Path) -> Result<(Arc<Source>, Option<Diagnostic>)> {
-    let Text { text, guess } = Text::decode(read_bytes(path)?, &path.display().to_string(), None)?;
+    let Text { text, guess } = Text::read(path)?;
     if text.len() > LARGEST_FILE {
         return Err(Diagnostic::input(format!("`{}` is larger than {} MiB", path.display(), LARGEST_FILE >> 20)));
     }

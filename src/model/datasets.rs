@@ -46,7 +46,7 @@ impl DataKind {
     }
 }
 
-/// A data set as it lies on the domain. Shapes are in the domain's coordinates.
+/// A data set as it lies on the domain.
 pub(crate) enum Contents {
     Field(data::Field),
     Points(data::Points),
@@ -94,6 +94,8 @@ pub(crate) struct Inputs {
     /// In the order of declaration.
     pub sets: Vec<DataSet>,
     geometry: Geometry,
+    /// About the files that shaped the domain.
+    domain_notes: Vec<Diagnostic>,
 }
 
 impl Inputs {
@@ -106,7 +108,8 @@ impl Inputs {
     }
 
     pub(super) fn open(geometry: Geometry, sets: Vec<DataSet>) -> Result<Self> {
-        Ok(Self { domain: Arc::new(geometry.build(&sets)?), sets, geometry })
+        let (domain, domain_notes) = geometry.build(&sets)?;
+        Ok(Self { domain: Arc::new(domain), sets, geometry, domain_notes })
     }
 
     /// The error for an unknown name suggests the known ones.
@@ -146,7 +149,9 @@ impl Inputs {
     pub fn notes(&self) -> Vec<Diagnostic> {
         let read = self.sets.iter().filter_map(|set| Some((set, set.contents.get()?.as_ref().ok()?)));
         let of_sets = read.flat_map(|(set, it)| it.summary().notes.iter().map(|note| note.clone().at(&set.span)));
-        self.domain.distortion().map(|warning| warning.at(&self.geometry.span)).into_iter().chain(of_sets).collect()
+        let is_new = |note: &Diagnostic| self.domain_notes.iter().all(|known| known.message() != note.message());
+        let distortion = self.domain.distortion().map(|warning| warning.at(&self.geometry.span));
+        distortion.into_iter().chain(self.domain_notes.iter().cloned()).chain(of_sets.filter(is_new)).collect()
     }
 
     /// Every file, with those that have been read so far marked as used.

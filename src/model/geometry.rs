@@ -79,30 +79,46 @@ impl Geometry {
         }
     }
 
-    pub fn build(&self, data: &[DataSet]) -> Result<Domain> {
+    /// The domain, and the warnings and notes about the files that shaped it.
+    pub fn build(&self, data: &[DataSet]) -> Result<(Domain, Vec<Diagnostic>)> {
+        let mut notes = Vec::new();
+        let domain = self.cells(data, &mut notes).map_err(|error| error.at(&self.span))?;
+        let span = self.data_set().map_or(Ok(&self.span), |name| named(data, name).map(|set| &set.span))?;
+        Ok((domain, notes.into_iter().map(|note| note.at(span)).collect()))
+    }
+
+    fn cells(&self, data: &[DataSet], notes: &mut Vec<Diagnostic>) -> Result<Domain> {
         if let Kind::Grid { spec, mask } = &self.kind {
-            require_room(spec, mask.is_some(), data.len()).map_err(|error| error.at(&self.span))?;
+            require_room(spec, mask.is_some(), data.len())?;
         }
-        let shapes = |name: &Word| {
+        let mut shapes = |name: &Word| {
             let set = named(data, &name.text)?;
-            data::read_shapes(&set.request).map_err(|error| set.blame(error))
+            let shapes = data::read_shapes(&set.request).map_err(|error| set.blame(error))?;
+            notes.extend_from_slice(&shapes.summary.notes);
+            Ok::<_, Diagnostic>(shapes)
         };
-        let domain = match &self.kind {
+        match &self.kind {
             Kind::Grid { spec, mask: None } => Domain::grid(spec),
-            Kind::Grid { spec, mask: Some(mask) } => Domain::grid(spec).and_then(|whole| {
-                let set = named(data, &mask.text)?;
+            Kind::Grid { spec, mask: Some(mask) } => {
+                let (whole, set) = (Domain::grid(spec)?, named(data, &mask.text)?);
                 let keep = match set.kind {
-                    DataKind::Shapes => data::read_shapes(&set.request).and_then(|shapes| shapes.mask(&whole)),
-                    _ => data::read_field(&set.request, &whole).map(|field| field.mask()),
+                    DataKind::Shapes => shapes(mask)?.mask(&whole),
+                    _ => data::read_field(&set.request, &whole).map(|field| {
+                        notes.extend_from_slice(&field.summary.notes);
+                        field.mask()
+                    }),
                 };
                 whole.masked(&keep.map_err(|error| set.blame(error))?).map_err(|error| error.at(&mask.span))
-            }),
+            }
             Kind::Mesh { outline, max_edge } => data::mesh_domain(&shapes(outline)?, *max_edge),
-            Kind::Adjacency { regions } => data::adjacency_domain(&shapes(regions)?).map(|(domain, _)| domain),
-            Kind::Graph { edges, nodes } => data::graph_domain(edges, nodes.as_deref())
+            Kind::Adjacency { regions } => {
+                let (domain, islands) = data::adjacency_domain(&shapes(regions)?)?;
+                notes.extend(islands);
+                Ok(domain)
+            }
+            Kind::Graph { edges, nodes } => data::graph_domain(edges, nodes.as_deref(), notes)
                 .map_err(|error| self.files().into_iter().fold(error, |error, (_, path)| explain_absence(error, path))),
-        };
-        domain.map_err(|error| error.at(&self.span))
+        }
     }
 }
 

@@ -46,6 +46,7 @@ pub(crate) use observed::Purpose;
 pub(crate) use prior::Prior;
 pub(crate) use sources::{ModelFile, Overrides, Sources};
 
+use crate::data::Selection;
 use crate::diagnostic::{Diagnostic, Result, Severity, Span, quoted_list};
 use checked::Checked;
 use geometry::Geometry;
@@ -122,7 +123,7 @@ impl Model {
             inputs,
             files: program.files.into_iter().map(|file| ModelFile { path: absolute(&file.path), ..file }).collect(),
             overrides: Overrides { data: swaps.collect(), set: overrides.set.clone() },
-            warnings,
+            warnings: [program.notes, warnings].concat(),
             left_out: checked.left_out,
         })
     }
@@ -134,11 +135,15 @@ impl Model {
         Self::compile(Sources::Stored(&[file]), &Overrides::default(), Purpose::Fit)
     }
 
-    /// The same model, with further data sets read from other files.
-    pub fn with_data(&self, swaps: &[(String, std::path::PathBuf)]) -> Result<Self> {
+    /// The same model, with further data sets read from other files, and by other conditions.
+    pub fn with_data(
+        &self,
+        swaps: &[(String, std::path::PathBuf)],
+        selections: &[(String, Selection)],
+    ) -> Result<Self> {
         let mut overrides = self.overrides.clone();
         overrides.data.extend_from_slice(swaps);
-        Self::compile(Sources::Stored(&self.files), &overrides, Purpose::Fit)
+        Self::compile(Sources::Reselected(&self.files, selections), &overrides, Purpose::Fit)
     }
 
     /// The warnings, and then the notes, about the model and the data that have been read so far.

@@ -18,6 +18,8 @@ pub(super) struct Program {
     pub entries: Vec<Entry>,
     /// Where each removal was asked for.
     pub removed: Vec<(Key, Span)>,
+    /// About the encodings of its files.
+    pub notes: Vec<Diagnostic>,
 }
 
 pub(super) struct Entry {
@@ -32,7 +34,7 @@ pub(super) struct Entry {
 
 impl Program {
     pub fn load(sources: Sources, overrides: &Overrides) -> Result<Self> {
-        let mut program = Self { files: Vec::new(), entries: Vec::new(), removed: Vec::new() };
+        let mut program = Self { files: Vec::new(), entries: Vec::new(), removed: Vec::new(), notes: Vec::new() };
         for parsed in sources.parse_chain()?.into_iter().rev() {
             program.extend(parsed)?;
         }
@@ -67,7 +69,8 @@ impl Program {
         self.entries.iter().position(|entry| entry.key == *key)
     }
 
-    fn extend(&mut self, ParsedFile { file, statements }: ParsedFile) -> Result<()> {
+    fn extend(&mut self, ParsedFile { file, statements, guess }: ParsedFile) -> Result<()> {
+        self.notes.extend(guess);
         self.check_count(&statements)?;
         self.remove(&statements)?;
         self.entries.iter_mut().for_each(|entry| entry.inherited = true);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::Selection;
+use crate::data::{Selection, Text};
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::syntax::{self, Declaration, Statement, Word};
 
@@ -41,6 +41,8 @@ pub(crate) enum Sources<'a> {
 pub(super) struct ParsedFile {
     pub file: ModelFile,
     pub statements: Vec<Statement>,
+    /// A note if its encoding had to be guessed.
+    pub guess: Option<Diagnostic>,
 }
 
 impl Sources<'_> {
@@ -77,9 +79,12 @@ pub(super) fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
 }
 
-fn stored(files: &[ModelFile], index: usize) -> Result<ModelFile> {
+/// A file, and a note if its encoding had to be guessed.
+type Read = (ModelFile, Option<Diagnostic>);
+
+fn stored(files: &[ModelFile], index: usize) -> Result<Read> {
     let missing = || Diagnostic::input("the stored model lacks one of its files").hint("fit the model again");
-    files.get(index).cloned().ok_or_else(missing)
+    files.get(index).map(|file| (file.clone(), None)).ok_or_else(missing)
 }
 
 fn parent(child: &ParsedFile) -> Result<Option<&Word>> {
@@ -96,7 +101,7 @@ fn parent(child: &ParsedFile) -> Result<Option<&Word>> {
     }
 }
 
-fn read_parent(path: &Path, chain: &[ParsedFile]) -> Result<ModelFile> {
+fn read_parent(path: &Path, chain: &[ParsedFile]) -> Result<Read> {
     let file = read(path)?;
     let identity = path.canonicalize().ok();
     if identity.is_some() && chain.iter().any(|child| child.file.path.canonicalize().ok() == identity) {
@@ -106,7 +111,7 @@ fn read_parent(path: &Path, chain: &[ParsedFile]) -> Result<ModelFile> {
     Ok(file)
 }
 
-fn read(path: &Path) -> Result<ModelFile> {
+fn read(path: &Path) -> Result<Read> {
     let shown = path.display();
     if path.is_dir() {
         return Err(Diagnostic::input(format!("`{shown}` is a folder, not a model")).hint("name a `.ou` file"));
@@ -117,8 +122,8 @@ fn read(path: &Path) -> Result<ModelFile> {
         Ok(metadata) if metadata.len() > LARGEST_FILE as u64 => return Err(too_large()),
         _ => {}
     }
-    let text = crate::data::read_text(path)?;
-    if text.len() > LARGEST_FILE { Err(too_large()) } else { Ok(ModelFile { path: path.to_owned(), text }) }
+    let Text { text, guess } = Text::read(path)?;
+    if text.len() > LARGEST_FILE { Err(too_large()) } else { Ok((ModelFile { path: path.to_owned(), text }, guess)) }
 }
 
 fn not_found(path: &Path) -> Diagnostic {
@@ -131,9 +136,9 @@ fn not_found(path: &Path) -> Diagnostic {
     Diagnostic::input(format!("there is no file `{}`", path.display())).suggest(&name, "models in that folder", &models)
 }
 
-fn parse(file: ModelFile) -> Result<ParsedFile> {
+fn parse((file, guess): Read) -> Result<ParsedFile> {
     let source = Arc::new(Source { name: file.path.display().to_string(), text: file.text.clone() });
     let is_model = file.path.extension().is_some_and(|extension| extension == "ou");
     let statements = syntax::parse(&source).map_err(|error| if is_model { error } else { error.hint(NOT_A_MODEL) })?;
-    Ok(ParsedFile { statements, file })
+    Ok(ParsedFile { statements, file, guess })
 }

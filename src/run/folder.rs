@@ -35,6 +35,8 @@ const OWN_FILES: [&str; 14] = [
 pub(crate) struct Folder {
     path: PathBuf,
     _lock: File,
+    /// A note if the file system has no locks, so that other runs are not kept out after all.
+    pub unlocked: Option<Diagnostic>,
 }
 
 fn cannot(what: &str, path: &Path) -> impl Fn(io::Error) -> Diagnostic {
@@ -48,9 +50,19 @@ impl Folder {
         }
         create_folder(path)?;
         let lock = File::options().create(true).append(true).open(path.join(LOCK)).map_err(cannot("write in", path))?;
-        match lock.try_lock() {
+        let outcome = lock.try_lock();
+        Self::locked(path, lock, outcome)
+    }
+
+    fn locked(path: &Path, lock: File, outcome: std::result::Result<(), TryLockError>) -> Result<Self> {
+        let folder = |unlocked| Self { path: path.to_owned(), _lock: lock, unlocked };
+        match outcome {
+            Ok(()) => Ok(folder(None)),
             // The file systems of some clusters have no locks, and each says so with another error.
-            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self { path: path.to_owned(), _lock: lock }),
+            Err(TryLockError::Error(error)) => Ok(folder(Some(
+                Diagnostic::note(format!("`{}` cannot be locked, so the run goes on without: {error}", path.display()))
+                    .hint("start no other run in this folder meanwhile"),
+            ))),
             Err(TryLockError::WouldBlock) => {
                 let message = format!("`{}` is in use by another run", path.display());
                 Err(Diagnostic::input(message).hint("wait for it, or choose another folder with `--out`"))
@@ -179,4 +191,16 @@ impl Folder {
 fn is_run(folder: &Path) -> bool {
     let path = folder.join(RECORD);
     path.is_file() && read(&path).is_ok_and(|text| text.lines().any(|line| line.starts_with("format_version:")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_system_without_locks_draws_a_note() {
+        let unsupported = Err(TryLockError::Error(io::ErrorKind::Unsupported.into()));
+        let folder = Folder::locked(Path::new("run"), tempfile::tempfile().unwrap(), unsupported).unwrap();
+        assert!(folder.unlocked.unwrap().message().contains("cannot be locked"));
+    }
 }

@@ -100,3 +100,18 @@ fn every_command_has_help_with_examples_and_completes() {
     }
     assert_contains(&sandbox.refused(&["check", "absent.ou"]), "there is no file `absent.ou`");
 }
+
+#[test]
+fn doubts_about_a_mask_and_the_encoding_of_a_model_are_told_once() {
+    let sandbox = sound_model();
+    let ring = "[[178, 0], [-178, 0], [-178, 2], [178, 2]]";
+    sandbox.write("sea.geojson", format!(r#"{{"type": "Polygon", "coordinates": [{ring}]}}"#));
+    sandbox.write("map.csv", "lon,lat,seen,tons\n179,1,1,1\n181,1,2,1\n");
+    let domain = "domain grid(lon = 176 .. 184, lat = 0 .. 2, nx = 4, ny = 1, mask = sea)";
+    let text = format!("extends \"model.ou\"\n{domain}\ndata sea = shapes(\"sea.geojson\") # caf");
+    sandbox.write("sea.ou", [text.as_bytes(), b"\xe9"].concat());
+    for command in [&["check"][..], &["eval", "--at", "gamma=1"]] {
+        let told = sandbox.succeed(&[command, &["sea.ou", "--data", "plants=map.csv"]].concat()).stderr;
+        assert_eq!(["the short way", "not UTF-8"].map(|part| told.matches(part).count()), [1, 1], "{told}");
+    }
+}

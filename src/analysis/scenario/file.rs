@@ -1,7 +1,7 @@
 //! Scenarios as a YAML file states them.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -9,9 +9,9 @@ use serde::Deserialize;
 use super::Scenario;
 use super::change::{Change, Ledger};
 use super::inventory::Inventory;
-use crate::data::{Selection, Written};
+use crate::data::Written;
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::model::{Dynamics, Model, Overrides, Purpose, Sources};
+use crate::model::{Dynamics, Model};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "`scenarios:` with a list under it")]
@@ -113,7 +113,7 @@ impl Entry {
                     }
                     false => error,
                 };
-                other = Some(read_anew(fitted, &swaps, &selections).map_err(explain).map_err(blame(index))?);
+                other = Some(fitted.with_data(&swaps, &selections).map_err(explain).map_err(blame(index))?);
             }
         }
         let swapped: Vec<_> = swaps.into_iter().map(|(data, _)| data).collect();
@@ -140,14 +140,6 @@ impl Entry {
             swapped: dynamics.map(|dynamics| (dynamics, swapped)),
         })
     }
-}
-
-fn read_anew(fitted: &Model, swaps: &[(String, PathBuf)], selections: &[(String, Selection)]) -> Result<Model> {
-    if selections.is_empty() {
-        return fitted.with_data(swaps);
-    }
-    let overrides = Overrides { data: [&fitted.overrides.data, swaps].concat(), ..fitted.overrides.clone() };
-    Model::compile(Sources::Reselected(&fitted.files, selections), &overrides, Purpose::Fit)
 }
 
 /// Sharing the fitted model's domain lets the changed one reuse its factorisations.

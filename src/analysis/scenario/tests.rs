@@ -125,7 +125,7 @@ impl World {
             fs::write(&path, text).unwrap();
             (name.to_string(), path)
         };
-        let other = self.model.with_data(&files.iter().map(swap).collect::<Vec<_>>()).unwrap();
+        let other = self.model.with_data(&files.iter().map(swap).collect::<Vec<_>>(), &[]).unwrap();
         // The stations stand where the people live.
         let exposure = |likelihood: &Likelihood, draw: &[f64]| {
             let gaussian = likelihood.at(draw).unwrap();

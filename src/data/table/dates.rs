@@ -21,7 +21,6 @@ const MOST_WATCHED: usize = 20_000;
 
 /// A column in which rows differ in their date, time or year.
 #[derive(Clone, Debug)]
-#[allow(dead_code)]
 pub(crate) struct Dated {
     pub column: String,
     /// How many different values there are.

@@ -8,6 +8,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::graphs::graph_domain;
 use super::*;
 
 const ROUNDS: u64 = 600;

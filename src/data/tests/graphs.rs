@@ -1,8 +1,15 @@
+use std::path::Path;
+
 use super::*;
 
 pub(super) const EDGES: &str = "from,to,weight,flow\na,b,2,1.5\nb,a,2,0.5\nc,b,1,-3\n";
 pub(super) const NODES: &str = "id,x,y,volume,outflow\na,0,0,1,\nb,1,0,2,0\nc,1,2,4,3\n";
 pub(super) const NEIGHBOURS: &str = "0 4 tracts id\n0 1\n1\n1 2\n0 2\n2 1\n1\n3 0\n\n";
+
+/// Without its notes.
+pub(super) fn graph_domain(edges: &Path, nodes: Option<&Path>) -> Result<Domain> {
+    super::graph_domain(edges, nodes, &mut Vec::new())
+}
 
 fn graph(edges: &str, nodes: &str) -> Result<Domain> {
     let folder = Folder::new();

@@ -8,6 +8,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::data::text::read_text;
 
 pub(super) const CLEAN: &str =
     "name,lon,lat,tons\nPeña,-99.5,30.25,1234.5\nElm,-97.25,31.5,20\nOak,-96.5,32.75,1500000\n";
