@@ -1,4 +1,4 @@
-//! Prints the median seconds of one exact evaluation on one thread:
+//! Prints the median seconds of one exact evaluation on one thread, and of one with its gradient:
 //! `cargo bench --bench likelihood -- MODEL a=1,b=2`
 
 use std::error::Error;
@@ -18,13 +18,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
     let model = oumodel::Model::compile(path)?;
-    let mut seconds = Vec::new();
+    let (mut values, mut gradients) = (Vec::new(), Vec::new());
     for _ in 0..REPEATS {
-        let start = Instant::now();
-        black_box(model.log_likelihood(black_box(&point))?);
-        seconds.push(start.elapsed().as_secs_f64());
+        values.push(seconds(|| model.log_likelihood(black_box(&point)))?);
+        gradients.push(seconds(|| model.gradient(black_box(&point)))?);
     }
-    seconds.sort_by(f64::total_cmp);
-    println!("{}", seconds[REPEATS / 2]);
+    for mut seconds in [values, gradients] {
+        seconds.sort_by(f64::total_cmp);
+        println!("{}", seconds[REPEATS / 2]);
+    }
     Ok(())
+}
+
+fn seconds<T>(work: impl FnOnce() -> oumodel::Result<T>) -> oumodel::Result<f64> {
+    let start = Instant::now();
+    black_box(work()?);
+    Ok(start.elapsed().as_secs_f64())
 }

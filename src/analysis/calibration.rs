@@ -67,7 +67,8 @@ pub(crate) fn calibrate(
     tick: &(dyn Fn() + Sync),
 ) -> Result<Calibration> {
     let names = &model.dynamics.parameter_names;
-    let places = |model: &Model| model.dynamics.observations.iter().map(|seen| seen.cells.clone()).collect::<Vec<_>>();
+    let places =
+        |model: &Model| model.dynamics.observations.iter().map(|seen| seen.weights.clone()).collect::<Vec<_>>();
     let position = |name: &String| truth.dynamics.parameter_names.iter().position(|known| known == name);
     let order: Option<Vec<usize>> = names.iter().map(position).collect();
     let Some(order) = order.filter(|_| places(model) == places(truth)) else {
@@ -129,7 +130,7 @@ fn simulate(truth: &Model, source: &Likelihood, random: &mut Xoshiro256PlusPlus)
 fn replicate(model: &Model, truth: &[f64], mut values: &[f64], settings: &Settings) -> Result<Replicate> {
     let mut dynamics = Dynamics::clone(&model.dynamics);
     for observation in &mut dynamics.observations {
-        observation.values = values.split_off(..observation.cells.len()).unwrap_or_default().to_vec();
+        observation.values = values.split_off(..observation.values.len()).unwrap_or_default().to_vec();
     }
     let likelihood = Likelihood::plan(Arc::new(dynamics))?;
     let Fit { draws, summary, .. } = Fit::unexamined(model, &likelihood, settings, None, &())?;

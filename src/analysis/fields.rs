@@ -167,11 +167,13 @@ fn with_offset(observation: &Observation, state: &[f64], point: &[f64]) -> Optio
 }
 
 fn predict(observation: &Observation, state: &[f64], point: &[f64], random: &mut Random) -> Prediction {
-    let at_site = |(site, &cell): (usize, &u32)| {
+    let at_site = |site: usize| {
         let sd = observation.error_sd.as_ref().map_or(0.0, |sd| sd.value_at(point, site));
-        state[cell as usize] + observation.offset.value_at(point, site) + sd * random.sample::<f64, _>(StandardNormal)
+        observation.weights.read(site, state)
+            + observation.offset.value_at(point, site)
+            + sd * random.sample::<f64, _>(StandardNormal)
     };
-    let at_sites = observation.cells.iter().enumerate().map(at_site).collect();
+    let at_sites = (0..observation.values.len()).map(at_site).collect();
     Prediction { on_cells: with_offset(observation, state, point), at_sites }
 }
 
@@ -179,8 +181,8 @@ impl Observation {
     /// Puts one number for each observed value on the cells: their mean where several share one, and NaN where none is.
     pub fn on_cells(&self, values: &[f64], cell_count: usize) -> Vec<f64> {
         let mut totals = vec![(0.0, 0.0); cell_count];
-        for (&cell, value) in self.cells.iter().zip(values) {
-            let (sum, count) = &mut totals[cell as usize];
+        for (cell, value) in self.weights.main_cells().into_iter().zip(values) {
+            let (sum, count) = &mut totals[cell];
             (*sum, *count) = (*sum + value, *count + 1.0);
         }
         totals.into_iter().map(|(sum, count)| sum / count).collect()

@@ -1,18 +1,32 @@
-//! A model's posterior, as the density that inference works on.
+//! A model's posterior, as the density that inference works on. Its log-likelihood is a sum of parts.
 
 use std::sync::Arc;
 
+use faer::MatRef;
+
 use crate::diagnostic::{Cause, Diagnostic, Rejection};
-use crate::inference::{Coordinate, Density, Evaluator};
-use crate::law::{ExactEvaluator, FastEvaluator, FastForm, Likelihood, Reading, Separation};
-use crate::model::{Model, Prior};
+use crate::inference::{Coordinate, Cost, Density, Evaluator, Wanted};
+use crate::law::{ExactEvaluator, FastEvaluator, FastForm, Likelihood, Linear, Outcome, Reach, SufficientStatistics};
+use crate::linalg::LeastSquares;
+use crate::model::{JointPrior, Model};
+use crate::process::add_multiple;
 
 #[derive(Clone)]
 pub(crate) struct Target {
-    pub(super) separation: Arc<Separation>,
-    priors: Vec<Prior>,
+    pub(super) parts: Vec<Part>,
+    prior: JointPrior,
     coordinates: Vec<Coordinate>,
-    fast: Option<(Arc<FastForm>, Beyond)>,
+    linear: Vec<usize>,
+    beyond: Beyond,
+    cost: Cost,
+}
+
+/// Data that are independent of the other parts' given the parameters.
+#[derive(Clone)]
+pub(super) struct Part {
+    pub statistics: Arc<SufficientStatistics>,
+    linear: Arc<Linear>,
+    pub fast: Option<Arc<FastForm>>,
 }
 
 /// What serves outside a fast form's region.
@@ -26,21 +40,75 @@ pub(super) enum Beyond {
 impl Target {
     /// The exact posterior.
     pub fn new(model: &Model, likelihood: &Likelihood) -> Self {
-        let separation = Separation::new(likelihood);
-        let costly = separation.costly();
-        let coordinate = |(index, parameter): (usize, &crate::model::Parameter)| {
-            let (lower, upper) = parameter.prior.support();
-            let (costly, linear) = (costly.contains(&index), separation.is_linear(index));
-            Coordinate { name: parameter.name.clone(), lower, upper, costly, linear }
-        };
-        let coordinates = model.parameters.iter().enumerate().map(coordinate).collect();
-        let priors = model.parameters.iter().map(|parameter| parameter.prior.clone()).collect();
-        Self { separation, priors, coordinates, fast: None }
+        Self::of_sum(&model.dynamics.parameter_names, model.prior.clone(), std::slice::from_ref(likelihood))
     }
 
-    pub(super) fn with_fast_form(&self, form: Arc<FastForm>, beyond: Beyond) -> Self {
-        Self { fast: Some((form, beyond)), ..self.clone() }
+    pub(super) fn of_sum(names: &[String], prior: JointPrior, likelihoods: &[Likelihood]) -> Self {
+        let parts: Vec<_> = likelihoods.iter().map(SufficientStatistics::new).collect();
+        let is_quadratic = |marked: &[bool]| parts.iter().all(|part| part.is_quadratic_in(marked));
+        let coordinate = |(index, name): (usize, &String)| {
+            let ((lower, upper), alone) =
+                (prior.of(index).support(), Vec::from_iter((0..names.len()).map(|other| other == index)));
+            let costly = parts.iter().any(|part| part.costly().contains(&index));
+            Coordinate { name: name.clone(), lower, upper, costly, linear: is_quadratic(&alone) }
+        };
+        let coordinates: Vec<_> = names.iter().enumerate().map(coordinate).collect();
+
+        // Of a common factor and the many that it multiplies, the many make the better block.
+        let mut linear: Vec<usize> = (0..names.len())
+            .filter(|&index| coordinates[index].linear && prior.of(index).quadratic().is_some())
+            .collect();
+        linear.sort_by_cached_key(|&index| parts.iter().map(|part| part.terms_with(index)).sum::<usize>());
+        let mut marked = vec![false; names.len()];
+        linear.retain(|&index| {
+            marked[index] = true;
+            marked[index] = is_quadratic(&marked);
+            marked[index]
+        });
+        linear.sort_by_key(|&index| {
+            (coordinates[index].lower.is_finite() || coordinates[index].upper.is_finite(), index)
+        });
+
+        let part = |statistics: Arc<SufficientStatistics>| Part {
+            linear: Arc::new(statistics.linear(&linear)),
+            statistics,
+            fast: None,
+        };
+        let parts: Vec<Part> = parts.into_iter().map(part).collect();
+        Self { cost: cost_of(&parts), parts, prior, coordinates, linear, beyond: Beyond::Exact }
     }
+
+    /// With a fast form for each part.
+    pub(super) fn with_fast_forms(&self, forms: &[Arc<FastForm>], beyond: Beyond) -> Self {
+        let parts: Vec<Part> = self
+            .parts
+            .iter()
+            .zip(forms)
+            .map(|(part, form)| Part { fast: Some(form.clone()), ..part.clone() })
+            .collect();
+        Self { cost: cost_of(&parts), parts, beyond, ..self.clone() }
+    }
+
+    pub(super) fn exact_log_likelihood(&self, point: &[f64]) -> Outcome<f64> {
+        self.parts.iter().map(|part| part.statistics.likelihood().log_likelihood(point)).sum()
+    }
+}
+
+fn cost_of(parts: &[Part]) -> Cost {
+    let mut total = Cost { value: 0.0, cheap: 0.0, gradient: 0.0, is_large: false };
+    for Part { statistics, fast, .. } in parts {
+        let (costly, cheap) = (statistics.costly().len() as f64, statistics.cheap_seconds());
+        let (value, values_a_gradient) = match fast {
+            Some(form) => (form.seconds(), 1.0 + costly),
+            None if costly == 0.0 => (cheap, 1.0),
+            None => (statistics.seconds() + cheap, if statistics.has_derivatives() { 2.2 } else { 1.0 + 2.0 * costly }),
+        };
+        total.value += value;
+        total.cheap += cheap;
+        total.gradient += values_a_gradient * value + 2.0 * cheap;
+        total.is_large |= fast.is_none() && statistics.likelihood().is_large();
+    }
+    total
 }
 
 impl Density for Target {
@@ -48,67 +116,122 @@ impl Density for Target {
         &self.coordinates
     }
 
-    fn log_prior(&self, parameter: usize, value: f64) -> f64 {
-        self.priors[parameter].log_density(value)
+    fn linear(&self) -> &[usize] {
+        &self.linear
+    }
+
+    fn log_prior(&self, point: &[f64]) -> f64 {
+        self.prior.log_density(point)
+    }
+
+    fn log_prior_gradient(&self, point: &[f64]) -> Vec<f64> {
+        self.prior.gradient(point)
+    }
+
+    fn log_prior_of(&self, parameter: usize, point: &[f64]) -> f64 {
+        self.prior.of(parameter).log_density(point[parameter])
+    }
+
+    fn quadratic_prior(&self, parameter: usize, _: &[f64]) -> [f64; 2] {
+        self.prior.of(parameter).quadratic().unwrap_or_default()
     }
 
     fn prior_quantile(&self, parameter: usize, probability: f64) -> f64 {
-        self.priors[parameter].quantile(probability)
+        self.prior.of(parameter).quantile(probability)
     }
 
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        let exact = ExactEvaluator::new(&self.separation);
-        match &self.fast {
-            None => Box::new(exact),
-            Some((form, beyond)) => {
-                Box::new(Accelerated { exact, fast: form.evaluator(), beyond: *beyond, last: None })
-            }
-        }
+        let of_part = self.parts.iter().map(|Part { statistics, linear, fast }| PartEvaluator {
+            exact: ExactEvaluator::new(statistics, linear),
+            fast: fast.as_ref().map(|form| form.evaluator(linear)),
+            beyond: self.beyond,
+        });
+        Box::new(Sum(of_part.collect()))
     }
 
-    fn cost(&self) -> f64 {
-        self.fast.as_ref().map_or_else(|| self.separation.likelihood().route().seconds, |(form, _)| form.seconds())
+    fn cost(&self) -> Cost {
+        self.cost
     }
-}
 
-impl Evaluator for ExactEvaluator<'_> {
-    fn log_likelihood(&mut self, point: &[f64]) -> Result<f64, Rejection> {
-        ExactEvaluator::log_likelihood(self, point)
+    fn rivals(&self, point: &[f64], seed: u64) -> Vec<Vec<f64>> {
+        let quantile = |parameter, probability| self.prior_quantile(parameter, probability);
+        self.parts.iter().flat_map(|part| part.statistics.placements(point, &quantile, seed)).collect()
     }
 }
 
-struct Accelerated<'a> {
+struct PartEvaluator<'a> {
     exact: ExactEvaluator<'a>,
-    fast: FastEvaluator<'a>,
+    fast: Option<FastEvaluator<'a>>,
     beyond: Beyond,
-    /// A sampler asks for a guess and then for the likelihood of the same point.
-    last: Option<(Vec<f64>, Reading)>,
 }
 
-impl Accelerated<'_> {
-    fn read(&mut self, point: &[f64]) -> Reading {
-        let known = self.last.take().filter(|(known, _)| known == point);
-        let (_, reading) = self.last.insert(known.unwrap_or_else(|| (point.to_vec(), self.fast.read(point))));
-        reading.clone()
-    }
-}
-
-impl Evaluator for Accelerated<'_> {
-    fn log_likelihood(&mut self, point: &[f64]) -> Result<f64, Rejection> {
-        match (self.read(point), self.beyond) {
-            (Reading::Inside(outcome), _) => outcome,
-            (_, Beyond::Exact) => self.exact.log_likelihood(point),
-            (Reading::Near(value), Beyond::Extrapolation) => Ok(value),
-            (Reading::Far(_), Beyond::Extrapolation) => {
+impl<'a> PartEvaluator<'a> {
+    /// By the fast form where that serves, and otherwise exactly.
+    fn either<T>(
+        &mut self,
+        point: &[f64],
+        fast: impl FnOnce(&mut FastEvaluator<'a>) -> Option<Outcome<T>>,
+        exact: impl FnOnce(&mut ExactEvaluator<'a>) -> Outcome<T>,
+    ) -> Outcome<T> {
+        let Some(evaluator) = &mut self.fast else { return exact(&mut self.exact) };
+        let serves =
+            matches!((evaluator.reach(point), self.beyond), (Reach::Inside, _) | (Reach::Near, Beyond::Extrapolation));
+        serves.then(|| fast(evaluator)).flatten().unwrap_or_else(|| match self.beyond {
+            Beyond::Exact => exact(&mut self.exact),
+            Beyond::Extrapolation => {
                 Err(Rejection { cause: Cause::Invalid, diagnostic: Diagnostic::note("beyond the pilot run's region") })
             }
-        }
+        })
     }
 
-    fn guess(&mut self, point: &[f64]) -> Option<f64> {
-        match (self.read(point), self.beyond) {
-            (Reading::Near(value) | Reading::Far(Some(value)), Beyond::Exact) => Some(value),
-            _ => None,
+    fn least_squares(&mut self, point: &[f64]) -> Outcome<LeastSquares> {
+        self.either(point, |fast| fast.least_squares(point), |exact| exact.least_squares(point))
+    }
+
+    fn guess(&mut self, point: &[f64]) -> Option<LeastSquares> {
+        let fast = self.fast.as_mut().filter(|_| self.beyond == Beyond::Exact)?;
+        (fast.reach(point) != Reach::Inside).then(|| fast.least_squares(point)?.ok()).flatten()
+    }
+}
+
+struct Sum<'a>(Vec<PartEvaluator<'a>>);
+
+impl Evaluator for Sum<'_> {
+    fn log_likelihood(&mut self, point: &[f64]) -> Outcome<f64> {
+        self.0
+            .iter_mut()
+            .map(|part| part.either(point, |fast| fast.log_likelihood(point), |exact| exact.log_likelihood(point)))
+            .sum()
+    }
+
+    fn least_squares(&mut self, point: &[f64]) -> Outcome<LeastSquares> {
+        self.0.iter_mut().try_fold(LeastSquares::default(), |sum, part| Ok(sum.plus(part.least_squares(point)?)))
+    }
+
+    fn gradient(&mut self, point: &[f64], spread: MatRef<f64>, wanted: Wanted) -> Outcome<Vec<f64>> {
+        let exactly = |exact: &mut ExactEvaluator| match wanted {
+            Wanted::Cheap => exact.cheap_gradient(point, spread),
+            Wanted::All => exact.gradient(point, spread),
+        };
+        let mut sum = vec![0.0; point.len()];
+        for part in &mut self.0 {
+            let gradient =
+                part.either(point, |fast| (spread.ncols() == 0).then(|| fast.gradient(point)).flatten(), exactly)?;
+            add_multiple(&mut sum, 1.0, &gradient);
         }
+        Ok(sum)
+    }
+
+    fn expect_gradient(&mut self, expected: bool) {
+        self.0.iter_mut().for_each(|part| part.exact.expect_gradient(expected));
+    }
+
+    fn guess(&mut self, point: &[f64]) -> Option<LeastSquares> {
+        let guesses: Vec<_> = self.0.iter_mut().map(|part| part.guess(point)).collect();
+        guesses.iter().any(Option::is_some).then_some(())?;
+        let mut parts = self.0.iter_mut().zip(guesses);
+        parts.try_fold(LeastSquares::default(), |sum, (part, guess)| {
+            Some(sum.plus(guess.or_else(|| part.least_squares(point).ok())?))
+        })
     }
 }

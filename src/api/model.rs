@@ -1,10 +1,10 @@
 //! Compiling and evaluating a model.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::diagnostic::Result;
-use crate::law::Likelihood;
+use crate::law::{Likelihood, SufficientStatistics};
 
 /// Changes to a model as it is compiled: the `--set` and `--data` of the command line.
 ///
@@ -44,6 +44,7 @@ impl Overrides {
 pub struct Model {
     pub(super) compiled: Arc<crate::model::Model>,
     pub(super) likelihood: Likelihood,
+    statistics: Arc<OnceLock<Arc<SufficientStatistics>>>,
 }
 
 impl Model {
@@ -61,7 +62,11 @@ impl Model {
     /// As [`Model::compile`], and for a name that the model does not have.
     pub fn compile_with(path: impl AsRef<Path>, overrides: &Overrides) -> Result<Self> {
         let compiled = crate::model::Model::load(path.as_ref(), &overrides.0)?;
-        Ok(Self { likelihood: Likelihood::plan(compiled.dynamics.clone())?, compiled: Arc::new(compiled) })
+        Ok(Self {
+            likelihood: Likelihood::plan(compiled.dynamics.clone())?,
+            compiled: Arc::new(compiled),
+            statistics: Arc::default(),
+        })
     }
 
     /// The stem of its file's name.
@@ -92,6 +97,22 @@ impl Model {
     /// A parameter is missing or unknown, or the model has no law at these values.
     pub fn log_likelihood(&self, at: &[(&str, f64)]) -> Result<f64> {
         Ok(self.likelihood.log_likelihood(&self.compiled.point(at)?)?)
+    }
+
+    /// The log-likelihood, and its derivative by each of the [parameters](Model::parameters) on its declared scale.
+    ///
+    /// ```
+    /// let model = oumodel::Model::compile("models/demo/model.ou")?;
+    /// let (_, gradient) = model.gradient(&[("mixing", 4.0), ("speed", -1.5), ("share", 0.6), ("sigma", 1.0)])?;
+    /// assert!(model.parameters()[1] == "speed" && gradient[1] > 0.0);
+    /// # Ok::<(), oumodel::Diagnostic>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`Model::log_likelihood`].
+    pub fn gradient(&self, at: &[(&str, f64)]) -> Result<(f64, Vec<f64>)> {
+        let statistics = self.statistics.get_or_init(|| SufficientStatistics::new(&self.likelihood));
+        Ok(statistics.value_and_gradient(&self.compiled.point(at)?)?)
     }
 
     /// The log density of the priors: minus infinity at values that they rule out.

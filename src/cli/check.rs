@@ -106,7 +106,7 @@ impl Findings<'_> {
     }
 
     fn route_lines(&self) -> Vec<String> {
-        let RouteSummary { name, detail, seconds } = &self.route;
+        let RouteSummary { name, detail, seconds, .. } = &self.route;
         let (time, unit) = if *seconds < 0.95 { (seconds * 1e3, "ms") } else { (*seconds, "s") };
         vec![
             format!("{} observations, by the {name} route: {detail}", self.observations),

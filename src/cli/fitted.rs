@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Output;
 use crate::analysis::Posterior;
 use crate::data::{Layer, geotiff_bytes, netcdf_bytes, write_cells_csv};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::domain::Domain;
 use crate::inference::Draws;
 use crate::law::Likelihood;
@@ -24,6 +24,7 @@ impl Fitted {
         let run = Run::open(folder)?;
         let (model, warnings) = run.model()?;
         output.tell_all(&warnings);
+        model.notes().iter().filter(|note| note.severity() == Severity::Warning).for_each(|doubt| output.tell(doubt));
         if run.summary.complete && !run.summary.converged {
             output.tell(&Diagnostic::warning("this fit has not converged, so what follows from it is unreliable"));
         }

@@ -72,6 +72,7 @@ enum Command {
 pub fn command_line() -> ExitCode {
     let CommandLine { command, json } = CommandLine::parse();
     let output = &Output { json };
+    crate::data::Request::quieten_contained_panics();
     // A write beyond a limit on file size should fail with its cause, not kill the process.
     #[cfg(unix)]
     // SAFETY: ignoring a signal runs no code of ours.

@@ -1,8 +1,9 @@
-//! Follows a fit: a progress bar on a terminal, checkpoints, and Ctrl-C.
+//! Follows a fit: a progress bar on a terminal or lines elsewhere, checkpoints, and Ctrl-C.
 
 use std::cell::Cell;
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -23,10 +24,32 @@ static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 /// Whether there is work that an orderly stop would save.
 static WORTH_SAVING: AtomicBool = AtomicBool::new(false);
 
+/// Where there is no terminal, the time to the first line of progress. Later ones come at growing intervals.
+const FIRST_LINE: Duration = Duration::from_secs(5);
+const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+
 pub(super) struct Watch<'a> {
     bar: ProgressBar,
     folder: Option<&'a Folder>,
     next_checkpoint: Cell<Instant>,
+    /// Dropping it ends the thread that prints the lines.
+    _logging: Option<Sender<()>>,
+}
+
+/// Prints what a hidden bar would show, for a pipe or a log file.
+fn log_progress(bar: &ProgressBar) -> Sender<()> {
+    let ((sender, receiver), bar) = (channel(), bar.clone());
+    // Without the thread there are no lines, and nothing else is lost.
+    _ = std::thread::Builder::new().stack_size(1 << 16).spawn(move || {
+        let mut wait = FIRST_LINE;
+        while receiver.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+            let count = bar.length().filter(|&all| all > 0).map(|all| format!(", {} of {all}", bar.position()));
+            let (name, stage, seconds) = (bar.prefix(), bar.message(), bar.elapsed().as_secs());
+            _ = writeln!(std::io::stderr(), "{name}: {stage}{} ({seconds} s)", count.unwrap_or_default());
+            wait = wait.mul_f64(1.5).min(LONGEST_SILENCE);
+        }
+    });
+    sender
 }
 
 impl<'a> Watch<'a> {
@@ -46,7 +69,8 @@ impl<'a> Watch<'a> {
                 }
             });
         }
-        Self { bar, folder, next_checkpoint: Cell::new(Instant::now() + INTERVAL) }
+        let _logging = bar.is_hidden().then(|| log_progress(&bar));
+        Self { bar, folder, _logging, next_checkpoint: Cell::new(Instant::now() + INTERVAL) }
     }
 
     /// Shows what is going on while `work` is done.
@@ -67,17 +91,21 @@ impl Observer for Watch<'_> {
     fn stage(&self, name: &str) {
         self.style("{spinner} {prefix}: {msg} ({elapsed})");
         self.bar.set_message(name.to_owned());
+        self.bar.set_length(0);
     }
 
     fn progress(&self, state: &State) -> Result<()> {
         WORTH_SAVING.store(true, Ordering::SeqCst);
-        if let Some(sampler) = state.chains.as_ref().map(|chains| &chains.sampler) {
-            let (done, all) = sampler.progress();
-            self.style("{spinner} {prefix}: {msg} [{bar:30}] {pos}/{len} ({elapsed})");
-            self.bar.set_message(if sampler.phase() == Phase::WarmUp { "Warming up" } else { "Sampling" });
-            self.bar.set_length(all as u64);
-            self.bar.set_position(done as u64);
-        }
+        let (stage, (done, all)) = match state.chains.as_ref().map(|chains| &chains.sampler) {
+            Some(sampler) => {
+                (if sampler.phase() == Phase::WarmUp { "Warming up" } else { "Sampling" }, sampler.progress())
+            }
+            None => ("Looking for modes", state.search.progress()),
+        };
+        self.style("{spinner} {prefix}: {msg} [{bar:30}] {pos}/{len} ({elapsed})");
+        self.bar.set_message(stage);
+        self.bar.set_length(all as u64);
+        self.bar.set_position(done as u64);
         let start = Instant::now();
         if let Some(folder) = self.folder.filter(|_| self.is_interrupted() || start >= self.next_checkpoint.get()) {
             folder.save_checkpoint(state)?;

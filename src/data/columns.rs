@@ -75,7 +75,12 @@ impl Coordinates {
                             || qualified(table, names) == Some(column)
                     })
                 };
-                let own = if axes == 2 && columns.iter().all(|&column| named(column)) { &Crs::LonLat } else { crs };
+                let own =
+                    if axes == 2 && columns.iter().all(|&column| named(column)) && crs.axis_names() != ["lon", "lat"] {
+                        &Crs::LonLat
+                    } else {
+                        crs
+                    };
                 return Ok(Some(Self { columns, crs: request.crs.as_ref().unwrap_or(own).clone() }));
             }
         }

@@ -13,7 +13,6 @@ thread_local! {
 impl Request {
     /// Keeps a contained panic from being printed before its error. This replaces the panic hook of the whole
     /// process, so it is for the command line to call, and not for the library.
-    #[allow(dead_code)]
     pub fn quieten_contained_panics() {
         let usual = panic::take_hook();
         panic::set_hook(Box::new(move |about| {

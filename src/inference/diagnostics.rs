@@ -6,7 +6,7 @@ use rustdct::rustfft::num_complex::Complex;
 use serde::{Deserialize, Serialize};
 use statrs::function::erf::erfc_inv;
 
-use super::matrix::dot;
+use crate::linalg::dot;
 
 /// Beyond this many lags, the Fourier transform is quicker than sums.
 const DIRECT_LAGS: usize = 128;

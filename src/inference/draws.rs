@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::Wanted;
 use super::diagnostics::{Marginal, mean, mean_error};
 use super::space::Space;
 use crate::diagnostic::Rejection;
@@ -55,16 +56,9 @@ impl Draws {
         let centre = self.mean();
         let at_centre = space.with_evaluator(|evaluator| evaluator.log_likelihood(&centre))?;
         // The posterior mean has a Monte Carlo error too, which reaches DIC through the slope there.
-        let slope = |index: usize| {
-            let mut point = centre.clone();
-            let step = 1e-3 * (self.columns[index].iter().copied().fold(centre[index], f64::max) - centre[index]);
-            let mut at = |offset: f64| {
-                point[index] = centre[index] + offset;
-                space.with_evaluator(|evaluator| evaluator.log_likelihood(&point)).unwrap_or(f64::NAN)
-            };
-            Some((at(step) - at(-step)) / (2.0 * step)).filter(|slope| slope.is_finite()).unwrap_or(0.0)
-        };
-        let slopes: Vec<f64> = (0..centre.len()).into_par_iter().map(slope).collect();
+        let slopes =
+            space.with_evaluator(|evaluator| evaluator.gradient(&centre, faer::Mat::new().as_ref(), Wanted::All));
+        let slopes = slopes.unwrap_or_default().into_iter().map(|slope| if slope.is_finite() { slope } else { 0.0 });
         let mut influence: Vec<f64> = self.log_likelihood.iter().map(|value| -4.0 * (value - at_centre)).collect();
         for ((column, slope), centre) in self.columns.iter().zip(slopes).zip(centre) {
             influence.iter_mut().zip(column).for_each(|(sum, value)| *sum += 2.0 * slope * (value - centre));

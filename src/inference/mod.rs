@@ -3,18 +3,22 @@
 mod density;
 mod diagnostics;
 mod draws;
-mod matrix;
+mod linear;
+mod mode;
 mod sampler;
 mod search;
 mod space;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod warnings;
 
-pub(crate) use density::{Coordinate, Density, Evaluator};
+pub(crate) use density::{Coordinate, Cost, Density, Evaluator, Wanted};
 pub(crate) use diagnostics::{Marginal, mean, mean_error, median, variance};
 pub(crate) use draws::Draws;
-pub(crate) use sampler::{Phase, Plan, Sampler, SamplerKind};
-pub(crate) use search::{Mode, affordable_starts, find_modes, maximise};
+pub(crate) use linear::with_linear_drawn;
+pub(crate) use mode::{Laplace, Mode};
+pub(crate) use sampler::{KernelName, Phase, Plan, Sampler, SamplerKind};
+pub(crate) use search::{Search, maximise};
 pub(crate) use space::Space;
 pub(crate) use warnings::{convergence_warnings, rejection_warnings};

@@ -69,5 +69,12 @@ pub(crate) fn rejection_warnings(tally: &Tally) -> Vec<Diagnostic> {
         let message = format!("{what} at {count} of {} proposed points, which were rejected", tally.proposed);
         is_notable.then(|| Diagnostic::warning(message).hint(advice))
     };
-    tally.rejections.iter().filter_map(warning).collect()
+    let diverged = (tally.divergences as f64 > NOTABLE_SHARE * tally.proposed as f64).then(|| {
+        Diagnostic::warning(format!(
+            "{} of the sampler's {} moves diverged, so the draws may miss a narrow part of the posterior",
+            tally.divergences, tally.proposed
+        ))
+        .hint("look for a scale that the data allow to be near zero, and give it a prior that keeps it away from there")
+    });
+    tally.rejections.iter().filter_map(warning).chain(diverged).collect()
 }

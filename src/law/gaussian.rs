@@ -7,9 +7,9 @@ use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
 use super::Likelihood;
-use super::observed::as_column;
-use super::route::{Outcome, Solution, overflow};
+use super::latent::{Outcome, Solution, overflow};
 use super::sites::{error_variances, offsets};
+use crate::linalg::as_column;
 use crate::model::{Dynamics, Law};
 use crate::process::{Stack, System, add_multiple};
 
@@ -146,10 +146,10 @@ impl<'a> Gaussian<'a> {
 
     /// The log density of each observation given all the others.
     pub fn leave_one_out(&self) -> Outcome<Vec<f64>> {
-        let pulls = self.solution.covariance.solve(as_column(&self.residuals));
+        let solved = self.solution.covariance.solve(as_column(&self.residuals));
         let precisions = self.solution.covariance.inverse_diagonal()?;
-        let density = |(pull, precision): (&f64, f64)| 0.5 * ((precision / TAU).ln() - pull * pull / precision);
-        Ok(pulls.col_as_slice(0).iter().zip(precisions).map(density).collect())
+        let density = |(solved, precision): (&f64, f64)| 0.5 * ((precision / TAU).ln() - solved * solved / precision);
+        Ok(solved.col_as_slice(0).iter().zip(precisions).map(density).collect())
     }
 
     fn draw_deviation(&self, rng: &mut impl Rng) -> Outcome<Stack> {
@@ -164,8 +164,8 @@ impl<'a> Gaussian<'a> {
     }
 
     fn krige(&self, residuals: &[f64]) -> Outcome<Stack> {
-        let pulls = self.solution.covariance.solve(as_column(residuals));
-        let weights = self.likelihood.sites.scatter(&self.system.process, pulls.col_as_slice(0));
+        let solved = self.solution.covariance.solve(as_column(residuals));
+        let weights = self.likelihood.sites.scatter_fluctuations(&self.system.process, solved);
         Ok(self.without_dummies(self.solution.state.spread(weights)?))
     }
 

@@ -1,65 +1,79 @@
-//! From the linear system and the observations to a log-likelihood, means and draws, by the cheapest exact route.
+//! From the linear system and the observations to a log-likelihood, means and draws, by the quickest exact route.
 
 mod approximation;
-mod autoregression;
-mod conditional;
-mod cosine;
-mod dense;
+mod cost;
+mod covariance;
 mod fast;
 mod gaussian;
-mod long_window;
-mod mean;
-mod observed;
-mod plan;
-mod precision;
-mod recent;
-mod reversible;
-mod route;
-mod scale;
-mod separation;
+mod latent;
+mod routes;
 mod sites;
+mod state;
+mod statistics;
 #[cfg(test)]
 mod tests;
-mod timing;
-mod transient;
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 pub(crate) use approximation::Approximation;
-pub(crate) use fast::{FastEvaluator, FastForm, Reading, Region};
+pub(crate) use fast::{FastEvaluator, FastForm, Reach, Region, Scaling};
 pub(crate) use gaussian::{Fields, Gaussian};
-pub(crate) use route::{Outcome, RouteSummary};
-use route::{Problem, Route, Solution};
-pub(crate) use separation::{ExactEvaluator, Separation};
+pub(crate) use latent::Outcome;
+use latent::{Latent, Solution};
+pub(crate) use routes::RouteSummary;
+use routes::{Problem, Route};
 use sites::Sites;
+pub(crate) use statistics::{ExactEvaluator, Linear, SufficientStatistics};
 
 use crate::diagnostic::{Cause, Diagnostic, Rejection, Result};
+use crate::memory;
 use crate::model::Dynamics;
 use crate::process::{Process, System};
 
-/// The cells for which one evaluation is shared between threads. With fewer there is little to save.
-/// With more, a thread that waits and so begins another evaluation would hold too much memory.
-const WORTH_SHARING: std::ops::Range<usize> = 2_000..300_000;
+/// The fewest cells for which one evaluation is shared between threads.
+const WORTH_SHARING: usize = 2_000;
+
+/// Evaluations that take more bytes than this are made one at a time, so that more threads take no more memory.
+const LARGE_EVALUATION: f64 = 5e8;
+
+/// What the stencil and its symbolic analysis take for each cell.
+const BYTES_TO_PLAN: f64 = 400.0;
+
+/// The memory of an evaluation and its gradient, as a multiple of that of the route's factors.
+const WITH_WORKSPACE: f64 = 1.4;
 
 /// The exact law of a model's observations. Points are parameter values on their declared scale.
 #[derive(Clone)]
 pub(crate) struct Likelihood {
     process: Arc<Process>,
     sites: Arc<Sites>,
-    /// The cheapest first; the others take the points that it cannot.
+    /// The quickest first; the others take the points that it cannot.
     routes: Arc<Vec<Box<dyn Route>>>,
+    /// Whether memory would not hold an evaluation for each thread.
+    is_crowded: bool,
 }
 
 impl Likelihood {
     /// Chooses a route, or says why the model has none.
     pub fn plan(dynamics: Arc<Dynamics>) -> Result<Self> {
-        Self::of(Process::new(dynamics))
+        let (cells, span) = (dynamics.domain.cell_count(), dynamics.observations[0].span.clone());
+        let require = |bytes: f64, what: &str| memory::require(bytes, what).map_err(|error| error.at(&span));
+        require(BYTES_TO_PLAN * cells as f64, &format!("the operators on {cells} cells"))?;
+        let likelihood = Self::of(Process::new(dynamics))?;
+        let RouteSummary { name, detail, bytes, .. } = likelihood.route();
+        let at_once = if likelihood.is_large() { 1 } else { rayon::current_num_threads() };
+        require(WITH_WORKSPACE * bytes, &format!("the likelihood, by the {name} route ({detail}),"))?;
+        // Evaluations wait for one another before they run out of memory.
+        let is_crowded = memory::require(WITH_WORKSPACE * bytes * at_once as f64, "").is_err();
+        Ok(Self { is_crowded, ..likelihood })
     }
 
     fn of(process: Arc<Process>) -> Result<Self> {
         let sites = Arc::new(Sites::new(&process)?);
-        let routes = Arc::new(plan::routes(&Problem { process: &process, sites: &sites })?);
-        Ok(Self { process, sites, routes })
+        let routes = Arc::new(routes::routes(&Problem { process: &process, sites: &sites })?);
+        Ok(Self { process, sites, routes, is_crowded: false })
     }
 
     pub fn dynamics(&self) -> &Arc<Dynamics> {
@@ -84,25 +98,53 @@ impl Likelihood {
         self.at(point)?.log_likelihood()
     }
 
-    /// The law at a point. Meanwhile an idle thread factorises the species that only the mean needs, unless they
-    /// are `left_out`. An empty list leaves none out.
-    fn solve(&self, system: &Arc<System>, errors: &[f64], left_out: &[bool]) -> Outcome<Solution> {
-        if !self.routes[0].factorises_species() || !WORTH_SHARING.contains(&self.process.cell_count()) {
-            return self.solve_by_first_route(system, errors);
-        }
-        let for_mean = |species| !self.sites.random.contains(&species) && left_out.get(species) != Some(&true);
-        rayon::join(|| self.solve_by_first_route(system, errors), || system.factorise_ahead(for_mean)).0
+    /// Whether evaluations are too large to be made side by side.
+    pub fn is_large(&self) -> bool {
+        self.is_crowded || self.route().bytes > LARGE_EVALUATION
     }
 
-    fn solve_by_first_route(&self, system: &Arc<System>, errors: &[f64]) -> Outcome<Solution> {
-        for route in self.routes.iter() {
-            if let Some(solution) = route.solve(system, errors)? {
-                return Ok(solution);
-            }
+    /// Does some work that takes exact evaluations for each item, side by side if memory allows.
+    pub fn map<Item: Sync, T: Send>(&self, items: &[Item], work: impl Fn(&Item) -> T + Sync + Send) -> Vec<T> {
+        if self.is_large() {
+            items.iter().map(work).collect()
+        } else {
+            items.par_iter().with_max_len(1).map(work).collect()
         }
+    }
+
+    fn latent(&self, system: &Arc<System>, left_out: &[bool]) -> Outcome<Latent> {
+        self.by_first_route(system, left_out, |latent| Ok(Some(latent)))
+    }
+
+    fn solve(&self, system: &Arc<System>, errors: &[f64], left_out: &[bool]) -> Outcome<Solution> {
+        self.by_first_route(system, left_out, |Latent { state, conditioning }| {
+            Ok(conditioning.clone().condition(errors)?.map(|covariance| Solution { state, conditioning, covariance }))
+        })
+    }
+
+    /// Finishes the latent law of the first route that takes the point. Meanwhile an idle thread factorises the
+    /// species that only the mean needs, unless they are `left_out`. An empty list leaves none out.
+    fn by_first_route<T: Send>(
+        &self,
+        system: &Arc<System>,
+        left_out: &[bool],
+        finish: impl Fn(Latent) -> Outcome<Option<T>> + Sync,
+    ) -> Outcome<T> {
+        let first = || {
+            let mut attempts = self.routes.iter().map(|route| route.latent(system)?.map_or(Ok(None), &finish));
+            attempts.find_map(Outcome::transpose).unwrap_or_else(|| Err(self.no_route()))
+        };
+        if !self.routes[0].factorises_species() || self.process.cell_count() < WORTH_SHARING {
+            return first();
+        }
+        let for_mean = |species| !self.sites.random.contains(&species) && left_out.get(species) != Some(&true);
+        rayon::join(first, || system.factorise_ahead(for_mean)).0
+    }
+
+    fn no_route(&self) -> Rejection {
         let message = "at these parameter values the model needs the dense route, and it is too large for that";
         let causes = "a noise or a coupling may be zero in some cell, or a cycle may hold a strong negative coupling";
-        Err(unplanned(Diagnostic::input(message).at(&self.process.dynamics.observations[0].span).hint(causes)))
+        unplanned(Diagnostic::input(message).at(&self.process.dynamics.observations[0].span).hint(causes))
     }
 }
 

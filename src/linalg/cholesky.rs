@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::MatMut;
 
 use super::block_substitution::solve_many;
-use super::front::matrix;
+use super::inversion::transposed_inverse;
 use super::multifrontal::{Factors, NotPositive};
 use super::substitution::{Triangle, solve};
-use super::symbolic::{Front, Symbolic};
+use super::symbolic::Symbolic;
 
 /// The factor of a symmetric positive definite matrix.
 ///
@@ -65,46 +63,8 @@ impl Cholesky {
         }
     }
 
-    /// The diagonal of the inverse. The inverse on a front follows from that on its border, which its parent holds.
-    pub(crate) fn inverse_diagonal(&self) -> Vec<f64> {
-        let symbolic = &self.factors.symbolic;
-        let mut diagonal = vec![0.0; symbolic.order.len()];
-        let mut borders: Vec<Mat<f64>> = Vec::new();
-        for front in symbolic.fronts.iter().rev() {
-            // Only a root finds the stack empty, and it has no border.
-            let border = borders.pop().unwrap_or_else(Mat::new);
-            let inverse = self.inverse_on(front, border.as_ref());
-            for pivot in 0..front.pivots {
-                diagonal[symbolic.order[front.first + pivot] as usize] = inverse[(pivot, pivot)];
-            }
-            for child in symbolic.children(front) {
-                let rows = symbolic.rows_in_parent(child);
-                borders
-                    .push(Mat::from_fn(rows.len(), rows.len(), |i, j| inverse[(rows[i] as usize, rows[j] as usize)]));
-            }
-        }
-        diagonal
-    }
-
-    fn inverse_on(&self, front: &Front, on_border: MatRef<f64>) -> Mat<f64> {
-        let (pivots, border) = (front.pivots, front.border.len());
-        let panel = matrix(&self.factors.lower().panels[front.panel_lanes()], front.height());
-        let mut triangle = panel.subrows(0, pivots).to_owned();
-        triangle.diagonal_mut().column_vector_mut().iter_mut().for_each(|entry| *entry = entry.recip());
-
-        // Given the border, the pivots are `spread` times white noise, less `gain` times the border.
-        let mut solved = Mat::identity(pivots, pivots + border);
-        solved.get_mut(.., pivots..).copy_from(panel.subrows(pivots, border).transpose());
-        solve_upper_triangular_in_place(triangle.transpose(), solved.as_mut(), Par::Seq);
-        let (spread, gain) = solved.split_at_col(pivots);
-
-        let mut inverse = Mat::zeros(pivots + border, pivots + border);
-        let (mut own, mut across, mut below, mut rest) = inverse.split_at_mut(pivots, pivots);
-        rest.copy_from(on_border);
-        matmul(&mut across, Accum::Replace, gain, on_border, -1.0, Par::Seq);
-        below.copy_from(across.as_ref().transpose());
-        matmul(&mut own, Accum::Replace, spread, spread.transpose(), 1.0, Par::Seq);
-        matmul(&mut own, Accum::Add, gain, &below, -1.0, Par::Seq);
-        inverse
+    /// The inverse, on the matrix's own pattern.
+    pub(crate) fn selected_inverse(&self) -> Vec<f64> {
+        transposed_inverse::<true>(self.factors.lower(), self.factors.upper())
     }
 }

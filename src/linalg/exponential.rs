@@ -37,7 +37,7 @@ pub(crate) fn snapshot_covariance<M: Square>(operator: &M, noise: &M, time: f64)
         covariance = change.scaled(-step.length / f64::from(term)).plus(1.0, noise);
     }
     covariance = covariance.scaled(step.length);
-    step.double(|kept, _| covariance = kept.around(&covariance).plus(1.0, &covariance));
+    step.double(|kept, _| covariance = kept.congruence(&covariance).plus(1.0, &covariance));
     covariance
 }
 
@@ -49,13 +49,13 @@ pub(crate) fn stationary_covariance<M: Square>(operator: &M, noise: &M) -> M {
     // Midway between the slowest and the fastest rate, both converge equally soon.
     let shift = (operator.norm() / operator.inverted().norm()).sqrt();
     let resolvent = operator.clone().plus_identity(shift).inverted().map(flush);
-    let mut covariance = resolvent.around(noise).scaled(2.0 * shift);
+    let mut covariance = resolvent.congruence(noise).scaled(2.0 * shift);
     let mut kept = resolvent.scaled(-2.0 * shift).plus_identity(1.0);
     for _ in 0..64 {
         if kept.norm().powi(2) < FORGOTTEN {
             return covariance;
         }
-        covariance = kept.around(&covariance).plus(1.0, &covariance);
+        covariance = kept.congruence(&covariance).plus(1.0, &covariance);
         kept = kept.times(&kept).map(flush);
     }
     covariance.scaled(f64::NAN)
@@ -84,7 +84,7 @@ pub(crate) fn average_covariance<M: Square>(operator: &M, noise: &M, window: f64
 }
 
 /// `(1 - e^-x) / x`
-fn mean_decay(x: f64) -> f64 {
+pub(crate) fn mean_decay(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { -(-x).exp_m1() / x }
 }
 
@@ -179,11 +179,11 @@ mod tests {
         assert_close(operator.times(&stationary).plus_transposed().as_ref(), noise.as_ref(), 1e-13);
         for time in [0.05, 1.0, 1e4] {
             let (kept, _) = flow(&operator, time);
-            let expected = &stationary - kept.around(&stationary);
+            let expected = &stationary - kept.congruence(&stationary);
             assert_close(snapshot_covariance(&operator, &noise, time).as_ref(), expected.as_ref(), 1e-13);
             let inverse = operator.inverted();
             let tail = (kept.scaled(-1.0).plus_identity(1.0) * &inverse * &inverse * &stationary).plus_transposed();
-            let expected = inverse.around(&noise).scaled(1.0 / time).plus(-1.0 / (time * time), &tail);
+            let expected = inverse.congruence(&noise).scaled(1.0 / time).plus(-1.0 / (time * time), &tail);
             assert_close(average_covariance(&operator, &noise, time).as_ref(), expected.as_ref(), 1e-12);
         }
         assert_close(average_covariance(&operator, &noise, 1e-13).as_ref(), stationary.as_ref(), 1e-11);

@@ -96,7 +96,7 @@ pub(super) fn matrix(lanes: &[Lane], height: usize) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(lanes.as_flattened(), height * WIDTH, lanes.len() / height)
 }
 
-fn matrix_mut(lanes: &mut [Lane], height: usize) -> MatMut<'_, f64> {
+pub(super) fn matrix_mut(lanes: &mut [Lane], height: usize) -> MatMut<'_, f64> {
     let columns = lanes.len() / height;
     MatMut::from_column_major_slice_mut(lanes.as_flattened_mut(), height * WIDTH, columns)
 }

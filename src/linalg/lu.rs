@@ -5,6 +5,7 @@ use std::sync::Arc;
 use faer::MatMut;
 
 use super::block_substitution::solve_many;
+use super::inversion::transposed_inverse;
 use super::multifrontal::{Factors, NotPositive};
 use super::symbolic::Symbolic;
 
@@ -31,6 +32,11 @@ impl Lu {
 
     pub(crate) fn log_determinant(&self) -> f64 {
         self.factors.log_determinant()
+    }
+
+    /// The transposed inverse, on the matrix's own pattern.
+    pub(crate) fn log_determinant_gradient(&self) -> Vec<f64> {
+        transposed_inverse::<false>(self.factors.lower(), self.factors.upper())
     }
 
     /// The least share of a diagonal entry that is left in its pivot. Near the rounding error, the matrix is singular.

@@ -1,10 +1,13 @@
-//! Elimination for systems so small that a library call costs more than the arithmetic.
+//! Dense elimination without pivoting, which faer does not offer.
 
-/// Solves `size` equations stored row by row, each followed by its right-hand side.
+use faer::linalg::triangular_solve::solve_unit_upper_triangular_in_place;
+use faer::{Mat, Par};
+
+/// Solves `size` equations stored row by row, each followed by its right-hand sides.
 ///
 /// There is no pivoting, so that `None`, for a pivot that is not positive, also tells of an unstable matrix.
-pub(crate) fn solve_small(system: &mut [f64], size: usize) -> Option<Vec<f64>> {
-    let width = size + 1;
+pub(crate) fn solve_small(system: &mut [f64], size: usize) -> Option<Mat<f64>> {
+    let width = system.len().checked_div(size)?;
     pulp::Arch::new().dispatch(
         #[inline(always)]
         || {
@@ -24,10 +27,8 @@ pub(crate) fn solve_small(system: &mut [f64], size: usize) -> Option<Vec<f64>> {
             Some(())
         },
     )?;
-    let mut solution = vec![0.0; size];
-    for (step, row) in system.chunks_exact(width).enumerate().rev() {
-        let known: f64 = row[step + 1..].iter().zip(&solution[step + 1..]).map(|(entry, value)| entry * value).sum();
-        solution[step] = row[size] - known;
-    }
+    let rows = faer::MatRef::from_row_major_slice(system, size, width);
+    let mut solution = rows.get(.., size..).to_owned();
+    solve_unit_upper_triangular_in_place(rows.get(.., ..size), solution.as_mut(), Par::Seq);
     Some(solution)
 }

@@ -2,10 +2,12 @@
 //!
 //! No operation drops a zero, so one symbolic analysis serves every set of values.
 
+use std::ops::Range;
+
 use super::Pattern;
 
 /// Compressed columns. Rows may be in any order within a column, and repeats add up.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Sparse {
     height: usize,
     starts: Vec<usize>,
@@ -43,8 +45,42 @@ impl Sparse {
     }
 
     pub fn column(&self, column: usize) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
-        let range = self.starts[column]..self.starts[column + 1];
+        let range = self.positions(column);
         self.rows[range.clone()].iter().zip(&self.values[range]).map(|(&row, &value)| (row as usize, value))
+    }
+
+    /// In the order of the columns' entries.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The row of each value.
+    pub fn rows(&self) -> &[u32] {
+        &self.rows
+    }
+
+    /// The positions of a column's values.
+    pub fn positions(&self, column: usize) -> Range<usize> {
+        self.starts[column]..self.starts[column + 1]
+    }
+
+    /// The gradients by the values of `self` and of `other`, from that by the values of their `product`.
+    pub fn product_gradients(&self, other: &Self, product: &Self, of_product: &[f64]) -> [Vec<f64>; 2] {
+        let (mut of_self, mut of_other) = (vec![0.0; self.values.len()], vec![0.0; other.values.len()]);
+        let mut dense = vec![0.0; self.height];
+        for column in 0..other.width() {
+            product
+                .positions(column)
+                .for_each(|position| dense[product.rows[position] as usize] = of_product[position]);
+            for right in other.positions(column) {
+                for left in self.positions(other.rows[right] as usize) {
+                    let weight = dense[self.rows[left] as usize];
+                    of_self[left] += weight * other.values[right];
+                    of_other[right] += weight * self.values[left];
+                }
+            }
+        }
+        [of_self, of_other]
     }
 
     pub fn scale_rows(mut self, factors: &[f64]) -> Self {
@@ -95,10 +131,9 @@ impl Sparse {
         product
     }
 
-    /// The least pattern that holds a square matrix.
-    pub fn pattern(&self) -> Pattern {
-        let entries = |column| self.column(column).map(move |(row, _)| (row as u32, column as u32));
-        Pattern::from_pairs(self.width(), (0..self.width()).flat_map(entries))
+    /// The row and the column of each entry.
+    pub fn pairs(&self) -> impl Iterator<Item = (u32, u32)> + '_ {
+        (0..self.width()).flat_map(|column| self.column(column).map(move |(row, _)| (row as u32, column as u32)))
     }
 
     /// The values on a pattern that holds the matrix.

@@ -24,8 +24,14 @@ pub(crate) trait Square: Clone {
     }
 
     /// `self * symmetric * self'`
-    fn around(&self, symmetric: &Self) -> Self {
+    fn congruence(&self, symmetric: &Self) -> Self {
         self.times(symmetric).times(&self.transposed())
+    }
+
+    /// The sum of the products of their entries.
+    fn inner(&self, other: &Self) -> f64 {
+        let of_column = |column| self.column(column).iter().zip(other.column(column)).map(|(one, other)| one * other);
+        (0..self.size()).flat_map(of_column).sum()
     }
 
     fn transposed(&self) -> Self {
@@ -102,7 +108,7 @@ impl Square for Mat<f64> {
         product
     }
 
-    fn around(&self, symmetric: &Self) -> Self {
+    fn congruence(&self, symmetric: &Self) -> Self {
         let (mut product, full) = (Mat::zeros(self.size(), self.size()), BlockStructure::Rectangular);
         let lower = BlockStructure::TriangularLower;
         matmul(&mut product, lower, Accum::Replace, self * symmetric, full, self.transpose(), full, 1.0, Par::Seq);
@@ -194,4 +200,14 @@ pub(crate) fn covariance_root(covariance: MatRef<f64>) -> Option<Mat<f64>> {
         |i: usize, j: usize| if sds[i] * sds[j] > 0.0 { covariance[(i, j)] / (sds[i] * sds[j]) } else { 0.0 };
     let eigen = Mat::from_fn(size, size, correlation).self_adjoint_eigen(Side::Lower).ok()?;
     Some(Mat::from_fn(size, size, |row, mode| sds[row] * eigen.U()[(row, mode)] * eigen.S()[mode].max(0.0).sqrt()))
+}
+
+pub(crate) fn as_column(values: &[f64]) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+/// An empty slice stands for zeros.
+pub(crate) fn dot(one: &[f64], other: &[f64]) -> f64 {
+    let length = one.len().min(other.len());
+    faer::ColRef::from_slice(&one[..length]).transpose() * faer::ColRef::from_slice(&other[..length])
 }

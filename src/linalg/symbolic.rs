@@ -96,6 +96,11 @@ impl Symbolic {
         self.fronts.iter().map(|front| 2.0 * front_products(front.pivots as f64, front.border.len() as f64)).sum()
     }
 
+    /// The memory that one LU factorisation holds.
+    pub(crate) fn bytes(&self) -> f64 {
+        ((2 * self.panel_lanes + self.stack_lanes[0] + self.stack_lanes[1]) * WIDTH * size_of::<f64>()) as f64
+    }
+
     /// The entries of one triangular factor.
     pub(crate) fn factor_entries(&self) -> usize {
         self.fronts.iter().map(|front| front.pivots * (front.pivots + 1) / 2 + front.pivots * front.border.len()).sum()
@@ -115,6 +120,18 @@ impl Symbolic {
     #[inline(always)]
     pub(super) fn children(&self, front: &Front) -> impl Iterator<Item = &Front> {
         self.children[front.children.clone()].iter().map(|&child| &self.fronts[child as usize])
+    }
+
+    pub(super) fn child_numbers(&self, front: &Front) -> &[u32] {
+        &self.children[front.children.clone()]
+    }
+
+    /// A subtree is the run of fronts from this one to its root.
+    pub(super) fn first_descendant(&self, mut number: usize) -> usize {
+        while let Some(&eldest) = self.child_numbers(&self.fronts[number]).first() {
+            number = eldest as usize;
+        }
+        number
     }
 
     #[inline(always)]

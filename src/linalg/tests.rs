@@ -76,6 +76,7 @@ fn check_against_dense(pattern: &Pattern, places: Option<&[[f64; 2]]>, random: &
     assert_log_determinant(lu.log_determinant(), &matrix);
     assert_solves(matrix.as_ref(), &|x| lu.solve_many(x));
     assert_solves(matrix.transpose(), &|x| lu.solve_transposed_many(x));
+    assert_selects(pattern, &lu.log_determinant_gradient(), matrix.partial_piv_lu().inverse().transpose());
 
     let matrix = Mat::from_fn(size, size, |i, j| matrix[(i.max(j), i.min(j))]);
     (0..size).for_each(|column| values[pattern.column(column).start..pattern.diagonal(column)].fill(f64::NAN));
@@ -88,8 +89,29 @@ fn check_against_dense(pattern: &Pattern, places: Option<&[[f64; 2]]>, random: &
     let root = each_column(Mat::identity(size, size), |x| cholesky.colour(x));
     assert_close((&root * root.transpose()).as_ref(), inverse.as_ref(), 1e-12);
     assert_close(each_column(root, |x| cholesky.whiten(x)).as_ref(), Mat::identity(size, size).as_ref(), 1e-12);
-    let variances = cholesky.inverse_diagonal();
-    assert_close(faer::ColRef::from_slice(&variances).as_mat(), inverse.diagonal().column_vector().as_mat(), 1e-12);
+    assert_selects(pattern, &cholesky.selected_inverse(), inverse.as_ref());
+}
+
+fn assert_selects(pattern: &Pattern, found: &[f64], whole: MatRef<f64>) {
+    let of_column = |column| pattern.neighbours(column).iter().map(move |&row| whole[(row as usize, column)]);
+    let expected: faer::Col<f64> = (0..pattern.size()).flat_map(of_column).collect();
+    assert_close(faer::ColRef::from_slice(found).as_mat(), expected.as_mat(), 1e-12);
+}
+
+#[test]
+fn a_selected_inverse_that_threads_share_matches_solves() {
+    let (pattern, places) = grid(300, 260, 1, 1, false);
+    let mut lu = Lu::new(Symbolic::analyse(&pattern, Some(&places)));
+    lu.factor(&dominant_values(&pattern, &mut Random::seed_from_u64(1))).unwrap();
+    let selected = lu.log_determinant_gradient();
+    for column in (0..pattern.size()).step_by(7919) {
+        let mut unit = vec![0.0; pattern.size()];
+        unit[column] = 1.0;
+        lu.solve_transposed_many(as_column(&mut unit));
+        for position in pattern.column(column) {
+            assert!((selected[position] - unit[pattern.rows()[position] as usize]).abs() < 1e-12);
+        }
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::Expression;
+use super::{Expression, Weights};
 use crate::diagnostic::Span;
 use crate::domain::{Domain, Layout};
 
@@ -105,14 +105,24 @@ pub(crate) enum Law {
     Snapshot { time: Expression },
 }
 
+impl Law {
+    /// The window or the time.
+    pub fn duration(&self) -> Option<&Expression> {
+        match self {
+            Self::Averaged { window: duration, .. } | Self::Snapshot { time: duration } => Some(duration),
+            Self::Stationary { .. } => None,
+        }
+    }
+}
+
 /// One `observe`, with the missing values left out.
 #[derive(Clone, Debug)]
 pub(crate) struct Observation {
     /// The name of the data set.
     pub data: String,
     pub species: usize,
-    /// The cell of each value.
-    pub cells: Vec<u32>,
+    /// How each value reads the cells of the species.
+    pub weights: Weights,
     pub values: Vec<f64>,
     /// Its fields have one number for each of `values`. Zero when there is none.
     pub offset: Expression,

@@ -14,7 +14,7 @@ type Site<'a> = (&'a Observation, usize);
 pub(super) fn check(dynamics: &Dynamics, inputs: &Inputs, trials: &Trials) -> Result<()> {
     let mut exact: Vec<Site> = Vec::new();
     for observation in &dynamics.observations {
-        let count = observation.cells.len();
+        let count = observation.values.len();
         let zeros = observation.error_sd.as_ref().map_or_else(|| vec![true; count], |sd| trials.zeros(sd, count));
         exact.extend((0..count).filter(|&site| zeros[site]).map(|site| (observation, site)));
     }
@@ -34,7 +34,7 @@ fn check_each_is_random(exact: &[Site], dynamics: &Dynamics, inputs: &Inputs) ->
         let name = &dynamics.species[observation.species].name;
         let cause = if !random[observation.species] {
             format!("nothing in `{name}` is random")
-        } else if held[observation.species].contains(&observation.cells[site]) {
+        } else if held[observation.species].contains(&(observation.weights.main_cell(site) as u32)) {
             format!("the absorbing edge holds `{name}` at exactly zero there")
         } else {
             continue;
@@ -50,7 +50,7 @@ fn check_each_is_random(exact: &[Site], dynamics: &Dynamics, inputs: &Inputs) ->
 fn check_one_a_cell(exact: &[Site], inputs: &Inputs) -> Result<()> {
     let mut seen: HashMap<usize, Vec<Option<u32>>> = HashMap::new();
     for (index, &(observation, site)) in exact.iter().enumerate() {
-        let cell = observation.cells[site] as usize;
+        let cell = observation.weights.main_cell(site);
         let seen = seen.entry(observation.species).or_insert_with(|| vec![None; inputs.domain.cell_count()]);
         let Some(earlier) = seen[cell].replace(index as u32) else { continue };
         let (earlier, earlier_site) = exact[earlier as usize];

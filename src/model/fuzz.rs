@@ -51,7 +51,7 @@ const SEEDS: [&str; 7] = [
        data pond = shapes("pond.geojson", crs = "none")
        data seen = points("sites.csv", value = "level")
        param rate ~ gamma(shape = 2, rate = 1)
-       species c { decay(rate * x) }
+       species c { decay(rate * (1 + x)) }
        observe seen ~ stationary(c, error_sd = 1)"#,
 ];
 

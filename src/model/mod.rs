@@ -17,6 +17,7 @@ mod expression;
 mod fuzz;
 mod geometry;
 mod grid;
+mod joint_prior;
 mod laws;
 mod misreadings;
 mod observed;
@@ -34,6 +35,7 @@ mod tests;
 mod trials;
 mod upwinding;
 mod value;
+mod weights;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -42,9 +44,11 @@ pub(crate) use datasets::{Contents, DataFile, DataKind, DataSet, Inputs};
 pub(crate) use dynamics::{Coupling, Dynamics, Law, Observation, Species, Term, TermKind, Velocity};
 pub(crate) use equations::number;
 pub(crate) use expression::{Binary, Expression, Field, Unary};
+pub(crate) use joint_prior::JointPrior;
 pub(crate) use observed::Purpose;
 pub(crate) use prior::Prior;
 pub(crate) use sources::{ModelFile, Overrides, Sources};
+pub(crate) use weights::Weights;
 
 use crate::data::Selection;
 use crate::diagnostic::{Diagnostic, Result, Severity, Span, quoted_list};
@@ -61,6 +65,7 @@ pub(crate) struct Model {
     pub dynamics: Arc<Dynamics>,
     /// In the order of `dynamics.parameter_names`.
     pub parameters: Vec<Parameter>,
+    pub prior: JointPrior,
     /// The domain and every declared data set.
     pub inputs: Inputs,
     /// Its own file, then those that it extends. These and `overrides` have absolute paths, and compile to it again.
@@ -118,6 +123,7 @@ impl Model {
         Ok(Self {
             name: program.files[0].path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
             dynamics,
+            prior: JointPrior::new(checked.parameters.iter().map(|parameter| (parameter.prior.clone(), 1))),
             parameters: checked.parameters,
             data_files: inputs.files(),
             inputs,
@@ -161,7 +167,7 @@ impl Model {
     }
 
     pub fn log_prior(&self, point: &[f64]) -> f64 {
-        self.parameters.iter().zip(point).fold(0.0, |sum, (parameter, &value)| sum + parameter.prior.log_density(value))
+        self.prior.log_density(point)
     }
 
     /// Puts named values in the order of the parameters. Each parameter needs exactly one.

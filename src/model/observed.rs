@@ -8,7 +8,7 @@ use super::datasets::{Contents, DataKind};
 use super::laws::Observe;
 use super::ranges::{self, LARGEST, LEAST_CODE, Places, Role};
 use super::scope::field_names;
-use super::{Expression, Field, Observation};
+use super::{Expression, Field, Observation, Weights};
 use crate::data::Points;
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -64,7 +64,7 @@ fn bind(observe: &Observe, binder: &mut Binder, purpose: Purpose) -> Result<Obse
         offset,
         offset_on_cells: on_cells.then(|| substitute(&observe.offset, |name| binder.on_cells(name))).transpose()?,
         error_sd,
-        cells: sites.cells,
+        weights: Weights::picking(inputs.domain.cell_count(), sites.cells),
         values: sites.values,
         span: observe.span.clone(),
     })

@@ -23,7 +23,7 @@ impl Inputs {
         self.set(&observation.data).ok().filter(|set| set.kind == super::DataKind::Points)?;
         let Ok(Contents::Points(points)) = self.contents(&observation.data) else { return None };
         // A simulation observes the rows without a value too.
-        let takes_all = points.points.len() == observation.cells.len();
+        let takes_all = points.points.len() == observation.values.len();
         let is_observed = |&index: &usize| takes_all || !points.points[index].value.is_nan();
         Some((points, (0..points.points.len()).filter(is_observed).collect()))
     }
@@ -33,7 +33,7 @@ impl Inputs {
         if let Some((points, indices)) = self.stations(observation) {
             return points.place(indices[site]);
         }
-        let cell = observation.cells[site] as usize;
+        let cell = observation.weights.main_cell(site);
         let origin = self.origin(&observation.data, cell).map(|origin| format!(" ({origin})"));
         self.domain.describe_cell(cell) + &origin.unwrap_or_default()
     }

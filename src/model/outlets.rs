@@ -1,6 +1,5 @@
 //! Finds a part of the domain that nothing leaves, where a species would build up for ever.
 
-use super::scope::field_names;
 use super::trials::Trials;
 use super::{Dynamics, Inputs, Law, Species, TermKind};
 use crate::diagnostic::{Diagnostic, Result, in_words};
@@ -112,9 +111,7 @@ pub(super) fn check(dynamics: &Dynamics, inputs: &Inputs, trials: &Trials) -> Re
         }
     }
     let mut by_species = drainage.drains.chunks(cells).zip(&dynamics.species);
-    let is_partly_stuck = |(drains, species): &(&[bool], &Species)| {
-        drains.contains(&true) && drains.contains(&false) && depends_on_inputs(species, inputs)
-    };
+    let is_partly_stuck = |(drains, _): &(&[bool], &Species)| drains.contains(&true) && drains.contains(&false);
     let Some((drains, species)) = by_species.find(is_partly_stuck) else { return Ok(()) };
     let stuck: Vec<usize> = (0..cells).filter(|&cell| !drains[cell]).collect();
     let remedy = match dynamics.domain.as_graph() {
@@ -129,14 +126,6 @@ pub(super) fn check(dynamics: &Dynamics, inputs: &Inputs, trials: &Trials) -> Re
     .at(&species.span)
     .hint(remedy)
     .hint("`snapshot` describes a process that has not settled"))
-}
-
-/// Whether the domain's faces or a data set bear on a species.
-fn depends_on_inputs(species: &Species, inputs: &Inputs) -> bool {
-    species.terms.iter().any(|term| {
-        matches!(term.kind, TermKind::Diffusion { .. } | TermKind::Advection { .. })
-            || term.kind.coefficients().iter().flat_map(field_names).any(|name| inputs.set(&name).is_ok())
-    })
 }
 
 fn describe(cells: &[usize], inputs: &Inputs) -> String {

@@ -178,6 +178,36 @@ impl Prior {
         if density.is_nan() { f64::NEG_INFINITY } else { density }
     }
 
+    /// The derivative of the log density, within the support.
+    pub fn slope(&self, value: f64) -> f64 {
+        let (first, second) = (self.arguments[0], self.arguments.get(1).copied().unwrap_or_default());
+        let power = |exponent: f64, base: f64| if exponent == 0.0 { 0.0 } else { exponent / base };
+        match self.distribution {
+            Distribution::LogNormal(_) => -(1.0 + (value.ln() - first) / (second * second)) / value,
+            Distribution::Gamma(_) => power(first - 1.0, value) - second,
+            Distribution::InverseGamma(_) => (second / value - first - 1.0) / value,
+            Distribution::Beta(_) => power(first - 1.0, value) - power(second - 1.0, 1.0 - value),
+            Distribution::HalfCauchy(_) => -2.0 * value / (first * first + value * value),
+            Distribution::StudentT(_) => {
+                -(first + 1.0) * (value - second) / (first * self.arguments[2].powi(2) + (value - second).powi(2))
+            }
+            _ => self.quadratic().map_or(f64::NAN, |[precision, shift]| shift - precision * value),
+        }
+    }
+
+    /// The `precision` and `shift`, if the log density is `shift x - precision x^2 / 2` and a constant in its support.
+    pub fn quadratic(&self) -> Option<[f64; 2]> {
+        let first = self.arguments[0];
+        let terms = match self.distribution {
+            Distribution::Normal(_) => [1.0, first].map(|factor| factor / self.arguments[1].powi(2)),
+            Distribution::HalfNormal(_) => [first.powi(-2), 0.0],
+            Distribution::Exponential(_) => [0.0, -first],
+            Distribution::Uniform(_) => [0.0; 2],
+            _ => return None,
+        };
+        Some(terms)
+    }
+
     /// Always finite and strictly inside the support, however vague the prior is.
     pub fn quantile(&self, probability: f64) -> f64 {
         let probability = if probability.is_nan() { 0.5 } else { probability.clamp(1e-300, 1.0_f64.next_down()) };

@@ -74,7 +74,7 @@ fn a_model_compiles_to_its_equations_and_data() {
     assert_eq!((model.name.as_str(), model.parameters[0].description.as_deref()), ("variant", Some("mixing")));
     assert_eq!(model.inputs.on_cells("plants").unwrap().values, [7.0, 0.0, 0.0, 0.0]);
     let observation = &model.dynamics.observations[0];
-    assert_eq!((&observation.cells, &observation.values), (&vec![0, 2, 3], &vec![1.0, 3.0, 4.0]));
+    assert_eq!((&observation.weights.main_cells(), &observation.values), (&vec![0, 2, 3], &vec![1.0, 3.0, 4.0]));
 }
 
 #[test]
@@ -170,7 +170,7 @@ fn offsets_line_up_with_the_observed_rows() {
         observe seen ~ averaged(c, window = 1, offset = height + cover, error_sd = x)"#;
     let model = variant(text).unwrap();
     let observation = &model.dynamics.observations[0];
-    assert_eq!((&observation.cells, &observation.values), (&vec![0, 3], &vec![1.0, 4.0]));
+    assert_eq!((&observation.weights.main_cells(), &observation.values), (&vec![0, 3], &vec![1.0, 4.0]));
     assert_eq!(observation.offset.values(&[], 2), [17.0, 46.0]);
     assert_eq!(observation.error_sd.as_ref().unwrap().values(&[], 2), [1.0, 3.0]);
     assert!(observation.offset_on_cells.is_none());

@@ -1,10 +1,11 @@
 //! From a model and parameter values to the operator `A`, the sources `m` and the noise `Q`.
 
+mod adjoint;
 mod network;
 mod noise;
 mod piece;
 mod pool;
-mod separate;
+mod products;
 mod stack;
 mod stencil;
 mod system;
@@ -12,18 +13,18 @@ mod system;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+pub(crate) use adjoint::Adjoint;
 use network::Network;
-pub(crate) use noise::{Noise, matern_constants, sum_of_logs};
+pub(crate) use noise::{Noise, matern_constants, matern_power, sum_of_logs};
 use piece::Range;
 pub(crate) use piece::{Piece, Shape, invalid};
 pub(crate) use pool::{Factoriser, Pooled};
-pub(crate) use separate::{Product, is_affine_in};
+pub(crate) use products::{Product, is_affine_in};
 pub(crate) use stack::Stack;
 use stencil::Stencil;
 pub(crate) use system::{System, add_multiple};
 
 use crate::diagnostic::{Rejection, Span};
-use crate::domain::Layout;
 use crate::linalg::Pattern;
 use crate::model::{Dynamics, Expression, TermKind};
 
@@ -56,13 +57,8 @@ impl Process {
         let mut held = Vec::new();
         for (index, species) in dynamics.species.iter().enumerate() {
             pieces.extend(species.terms.iter().flat_map(|term| Piece::of_term(index, term)));
-            let absorbing =
-                species.terms.iter().any(|term| matches!(term.kind, TermKind::Diffusion { absorbing: true, .. }));
-            let mut cells = BTreeSet::new();
-            if absorbing && matches!(dynamics.domain.layout, Layout::Mesh(_)) {
-                cells.extend(dynamics.domain.rim.iter().map(|face| face.cell));
-                pieces.push(Piece::held(index, &species.span));
-            }
+            let cells = dynamics.held_at_zero(index);
+            pieces.extend((!cells.is_empty()).then(|| Piece::held(index, &species.span)));
             held.push(cells.into_iter().collect());
         }
         let network = Network::new(dynamics.species.len(), pieces.iter().map(|piece| (piece.origin, piece.target)));

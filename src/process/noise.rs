@@ -25,7 +25,61 @@ pub(crate) struct Smoother {
     pub root_volumes: Vec<f64>,
 }
 
+/// The derivatives of some number by one noise.
+#[derive(Clone)]
+pub(crate) struct NoiseGradient {
+    /// By the square of each amplitude.
+    pub variances: Vec<f64>,
+    /// By the `kappa^2` in `K`, apart from `log_smoothing`.
+    pub kappa_squared: f64,
+    pub log_smoothing: f64,
+}
+
 impl Noise {
+    /// Carries the `slopes` of a species' `noises` to the parameters. Returns the derivative by a common factor of `Q`.
+    pub(super) fn add_gradient(
+        process: &Process,
+        species: usize,
+        point: &[f64],
+        noises: &[Self],
+        slopes: &[NoiseGradient],
+        gradient: &mut [f64],
+    ) -> Result<f64, Rejection> {
+        let (pattern, domain) = (&process.stencil.pattern, &process.dynamics.domain);
+        let by_factor = |(noise, slopes): (&Self, &NoiseGradient)| -> f64 {
+            let noisy = noise.amplitude.iter().zip(&slopes.variances).filter(|(amplitude, _)| **amplitude != 0.0);
+            noisy.map(|(amplitude, slope)| amplitude * amplitude * slope).sum()
+        };
+        let mut smooth = noises.iter().zip(slopes).filter_map(|pair| Some((pair.0.smoother.as_ref()?, pair)));
+        for term in &process.dynamics.species[species].terms {
+            let TermKind::Noise { variance, range } = &term.kind else { continue };
+            let Some(range) = range else {
+                let per_volume = slopes[0].variances.iter().zip(&domain.volumes).map(|(slope, volume)| slope / volume);
+                variance.add_gradient(point, &per_volume.collect::<Vec<_>>(), gradient);
+                continue;
+            };
+            let Some((smoother, (noise, slopes))) = smooth.next() else { continue };
+            let (kappa_squared, normaliser) = matern_constants(process, range, point, &term.span)?;
+            let scaled: Vec<f64> = slopes.variances.iter().map(|slope| normaliser * slope).collect();
+            variance.add_gradient(point, &scaled, gradient);
+            if range.has_parameters() {
+                let mut slope =
+                    slopes.kappa_squared + matern_power(process) * by_factor((noise, slopes)) / kappa_squared;
+                if slopes.log_smoothing != 0.0 {
+                    let inverse = smoother.factor.selected_inverse();
+                    let weighted = domain
+                        .volumes
+                        .iter()
+                        .enumerate()
+                        .map(|(cell, volume)| volume * inverse[pattern.diagonal(cell)]);
+                    slope -= slopes.log_smoothing * weighted.sum::<f64>();
+                }
+                range.add_scalar_gradient(point, -2.0 * kappa_squared * slope / range.value_at(point, 0), gradient);
+            }
+        }
+        Ok(noises.iter().zip(slopes).map(by_factor).sum())
+    }
+
     /// The independent noises of a species: its white terms as one, then each Matérn term.
     pub(super) fn of(process: &Process, species: usize, point: &[f64]) -> Result<Vec<Self>, Rejection> {
         let mut white: Option<Vec<f64>> = None;
@@ -93,7 +147,8 @@ impl Noise {
 }
 
 impl Smoother {
-    fn solve(&self, columns: &mut [f64]) {
+    /// Multiplies columns of cell values, stored end to end, by `K^-1`.
+    pub fn solve(&self, columns: &mut [f64]) {
         let (cells, count) = (self.root_volumes.len(), columns.len() / self.root_volumes.len());
         self.factor.solve_many(MatMut::from_column_major_slice_mut(columns, cells, count));
     }
@@ -117,6 +172,11 @@ pub(crate) fn matern_constants(
         let kappa_squared = 8.0 / (range * range);
         (kappa_squared, 4.0 * PI * kappa_squared)
     })
+}
+
+/// The power of `kappa^2` to which that factor is proportional.
+pub(crate) fn matern_power(process: &Process) -> f64 {
+    if process.dynamics.domain.dimension() == Some(1) { 1.5 } else { 1.0 }
 }
 
 fn scale(columns: &mut [f64], factors: &[f64]) {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use super::Process;
-use super::separate::Product;
+use super::products::Product;
 use super::stencil::Wind;
 use crate::diagnostic::{Cause, Diagnostic, Rejection, Span};
 use crate::model::{Binary, Coupling, Expression, Term, TermKind, Unary, Velocity};
@@ -45,7 +45,7 @@ pub(crate) enum Shape {
 }
 
 impl Shape {
-    fn expressions(&self) -> &[Expression] {
+    pub fn expressions(&self) -> &[Expression] {
         match self {
             Self::Advection { velocity: Velocity::Components(components), .. } => components,
             Self::Held => &[],
@@ -143,11 +143,14 @@ impl Piece {
         span: &Span,
     ) -> Vec<Self> {
         let signs: [Sign; 2] = [Expression::clone, |operand| Expression::unary(Unary::Negate, operand.clone())];
-        let piece = |signed: Sign| {
-            let positive_part = Expression::binary(Binary::Max, signed(coefficient), Expression::Constant(0.0));
+        // `max` follows its first operand at a tie, so at zero only the positive side has a slope.
+        let zero = Expression::Constant(0.0);
+        let parts = [[signs[0](coefficient), zero.clone()], [zero, signs[1](coefficient)]];
+        let piece = |(signed, [left, right]): (Sign, [Expression; 2])| {
+            let positive_part = Expression::binary(Binary::Max, left, right);
             (!positive_part.is_zero()).then(|| Self::new(ends, positive_part, shape(signed), role, span))
         };
-        signs.into_iter().filter_map(piece).collect()
+        signs.into_iter().zip(parts).filter_map(piece).collect()
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -156,6 +159,19 @@ impl Piece {
 
     pub fn parameters(&self) -> BTreeSet<usize> {
         &self.coefficient.parameters() | &self.shape.parameters()
+    }
+
+    pub fn has_parameters(&self) -> bool {
+        !self.is_fixed() || self.coefficient.has_parameters()
+    }
+
+    /// Whether its coefficient is zero and stays so nearby. Its shape may then be out of range.
+    pub fn is_dormant(&self, point: &[f64]) -> bool {
+        self.coefficient.value_at(point, 0) == 0.0 && {
+            let mut slopes = vec![0.0; point.len()];
+            self.coefficient.add_scalar_gradient(point, 1.0, &mut slopes);
+            slopes.iter().all(|&slope| slope == 0.0)
+        }
     }
 
     /// The parameters that multiply its coefficient, or a whole part of its velocity.
@@ -201,13 +217,49 @@ impl Piece {
                 return Ok(values);
             }
         };
+        self.cut_out_held(process, &mut values);
+        Ok(values)
+    }
+
+    fn cut_out_held(&self, process: &Process, values: &mut [f64]) {
         if self.shape.is_transport() {
-            stencil.cut_out(&mut values, process.held(self.target));
+            process.stencil.cut_out(values, process.held(self.target));
         } else {
             let held = process.held(self.target).iter().chain(process.held(self.origin));
             held.for_each(|&cell| values[cell as usize] = 0.0);
         }
-        Ok(values)
+    }
+
+    /// Adds the gradient of `factor * <slopes, values>` by the parameters in the shape.
+    pub fn add_shape_gradient(
+        &self,
+        process: &Process,
+        point: &[f64],
+        factor: f64,
+        slopes: &[f64],
+        gradient: &mut [f64],
+    ) {
+        if self.is_fixed() || factor == 0.0 {
+            return;
+        }
+        let (stencil, volumes) = (&process.stencil, &process.dynamics.domain.volumes);
+        let mut slopes: Vec<f64> = slopes.iter().map(|slope| factor * slope).collect();
+        self.cut_out_held(process, &mut slopes);
+        let field = |expression: &Expression| expression.values(point, volumes.len());
+        let by_cell = match &self.shape {
+            Shape::Diffusion { rate, absorbing } => vec![stencil.diffusion_gradient(&field(rate), *absorbing, &slopes)],
+            Shape::Advection { velocity: Velocity::Components(parts), open } => {
+                stencil.advection_gradient(&Wind::Components(parts.each_ref().map(field)), *open, &slopes)
+            }
+            Shape::Advection { velocity: Velocity::Flow(multiple), open } => {
+                stencil.advection_gradient(&Wind::Flow(field(multiple)), *open, &slopes)
+            }
+            Shape::Loss(_) => vec![slopes.iter().zip(volumes).map(|(slope, volume)| slope * volume).collect()],
+            Shape::Source(_) | Shape::Initial(_) | Shape::Held => vec![slopes],
+        };
+        for (expression, weights) in self.shape.expressions().iter().zip(by_cell) {
+            expression.add_gradient(point, &weights, gradient);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Columns of values over all species and cells.
 
-use faer::{Mat, MatMut, MatRef};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Process;
 
@@ -102,6 +103,17 @@ impl Stack {
     pub fn matrix_mut(&mut self, species: usize) -> MatMut<'_, f64> {
         let (cells, columns) = (self.cells, self.columns);
         MatMut::from_column_major_slice_mut(self.part_mut(species), cells, columns)
+    }
+
+    /// The combinations of its columns that the columns of `multiples` give.
+    pub fn combined(&self, multiples: MatRef<f64>) -> Self {
+        let mut combined = Self::zeros(self.parts.len(), self.cells, multiples.ncols());
+        for species in 0..self.parts.len() {
+            if let Some(part) = self.matrix(species) {
+                matmul(combined.matrix_mut(species), Accum::Replace, part, multiples, 1.0, Par::Seq);
+            }
+        }
+        combined
     }
 
     /// Multiplies each cell of a species by its factor.

@@ -5,7 +5,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::pool::Factoriser;
-use crate::domain::{Domain, Layout};
+use crate::domain::{Domain, Face, Layout};
 use crate::linalg::Pattern;
 
 pub(crate) struct Stencil {
@@ -85,8 +85,57 @@ impl Stencil {
         values
     }
 
+    /// The gradient of `<slopes, diffusion(rates)>` by the rates.
+    pub fn diffusion_gradient(&self, rates: &[f64], absorbing: bool, slopes: &[f64]) -> Vec<f64> {
+        let mut gradient = vec![0.0; rates.len()];
+        for (face, [forward, backward]) in self.exchange_slopes(slopes) {
+            for (own, other) in [(face.from, face.to), (face.to, face.from)].map(|(a, b)| (a as usize, b as usize)) {
+                let share = if rates[own] == rates[other] { 0.5 } else { rates[other] / (rates[own] + rates[other]) };
+                gradient[own] += 2.0 * share * share * face.conductance * (forward + backward);
+            }
+        }
+        for face in self.domain.rim.iter().filter(|_| absorbing) {
+            gradient[face.cell as usize] += face.conductance * slopes[self.pattern.diagonal(face.cell as usize)];
+        }
+        gradient
+    }
+
+    /// The gradient of `<slopes, advection(wind)>` by each part of the wind. In a calm, it is that of a rising part.
+    pub fn advection_gradient(&self, wind: &Wind, open: bool, slopes: &[f64]) -> Vec<Vec<f64>> {
+        let of_part = |part: usize| {
+            let reach = |normal: [f64; 2], flow: f64| if matches!(wind, Wind::Flow(_)) { flow } else { normal[part] };
+            let is_forward = |discharge: f64, reach: f64| discharge > 0.0 || (discharge == 0.0 && reach > 0.0);
+            let mut gradient = vec![0.0; self.pattern.size()];
+            for (face, [forward, backward]) in self.exchange_slopes(slopes) {
+                let discharge = |cell| wind.discharge(cell, face.normal, face.flow);
+                let reach = reach(face.normal, face.flow);
+                let slope =
+                    if is_forward(discharge(face.from) + discharge(face.to), reach) { forward } else { -backward };
+                gradient[face.from as usize] += slope * reach / 2.0;
+                gradient[face.to as usize] += slope * reach / 2.0;
+            }
+            for face in self.domain.rim.iter().filter(|_| open) {
+                let reach = reach(face.normal, face.flow);
+                if is_forward(wind.discharge(face.cell, face.normal, face.flow), reach) {
+                    gradient[face.cell as usize] += reach * slopes[self.pattern.diagonal(face.cell as usize)];
+                }
+            }
+            gradient
+        };
+        (0..if matches!(wind, Wind::Flow(_)) { 1 } else { 2 }).map(of_part).collect()
+    }
+
+    /// The transpose of `exchange`: each face with the slopes of its forward and its backward rate.
+    fn exchange_slopes<'a>(&'a self, slopes: &'a [f64]) -> impl Iterator<Item = (&'a Face, [f64; 2])> {
+        self.domain.faces.iter().zip(&self.face_positions).map(|(face, [forward, backward])| {
+            let slope =
+                |origin: u32, position: u32| slopes[self.pattern.diagonal(origin as usize)] - slopes[position as usize];
+            (face, [slope(face.from, *forward), slope(face.to, *backward)])
+        })
+    }
+
     /// The operator that moves mass over each face at the forward and the backward rate given.
-    fn exchange(&self, rates: impl Fn(&crate::domain::Face) -> [f64; 2]) -> Vec<f64> {
+    fn exchange(&self, rates: impl Fn(&Face) -> [f64; 2]) -> Vec<f64> {
         let mut values = vec![0.0; self.pattern.nonzeros()];
         for (face, positions) in self.domain.faces.iter().zip(&self.face_positions) {
             for ((origin, position), rate) in [face.from, face.to].into_iter().zip(positions).zip(rates(face)) {

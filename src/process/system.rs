@@ -189,7 +189,7 @@ impl System {
     }
 
     /// The LU factors of a block of `V A`, if it is stable.
-    fn factor(&self, index: usize) -> Result<&Lu, Rejection> {
+    pub(super) fn factor(&self, index: usize) -> Result<&Lu, Rejection> {
         let factorise = || {
             let block = &self.process.network.blocks[index];
             let (pattern, factoriser) = block.structure(&self.process.stencil);

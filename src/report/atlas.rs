@@ -3,7 +3,7 @@
 use super::figure::{Arrow, Chart, ColourScale, Geometry, Map, Spot, lay_out_graph};
 use crate::analysis::point_sources;
 use crate::data::{Points, Shapes};
-use crate::domain::{Crs, Domain, Layout, Polygon};
+use crate::domain::{Domain, Layout, Polygon};
 use crate::model::{Contents, Model, Observation, TermKind, Velocity};
 
 /// A longer comment on a `data` line describes the data, and is not their unit.
@@ -135,7 +135,7 @@ impl<'a> Atlas<'a> {
                         })
                     });
                     let at = domain.centres[cell];
-                    let turn = if matches!(domain.crs, Crs::Projected(_)) { domain.crs.turn(at) } else { None };
+                    let turn = if domain.crs.is_turned() { domain.crs.turn(at) } else { None };
                     let (sine, cosine) = turn.unwrap_or(0.0).sin_cos();
                     Arrow { at, velocity: [east * cosine + north * sine, north * cosine - east * sine] }
                 });

@@ -134,7 +134,7 @@ impl Atlas<'_> {
             let (name, uncertain) = (&species.name, sd.iter().any(|sd| *sd > 0.0));
             let observation = dynamics.observations.iter().find(|observation| observation.species == index);
             let exact = |seen: &Observation| {
-                seen.error_sd.is_none() && seen.cells.len() == mean.len() && seen.offset.is_scalar()
+                seen.error_sd.is_none() && seen.values.len() == mean.len() && seen.offset.is_scalar()
             };
             if observation.is_some_and(exact) || mean.iter().all(|value| value.is_nan()) {
                 continue;

@@ -101,6 +101,16 @@ fn it_serves_a_wind_of_unknown_direction() {
 }
 
 #[test]
+fn it_serves_rates_that_only_their_priors_keep_from_scaling_together() {
+    let haze = "species haze {\ndiffusion(mixing)\nadvection(vector(speed, 0))\ndecay(loss)\nnoise(sd = sigma)\n}";
+    let changes = format!("param loss ~ log_normal(meanlog = 0, sdlog = 3)\n{haze}");
+    let summary = fit(&simulated(&changes, ",speed=1,loss=2"));
+    let loss = &summary["parameters"]["loss"];
+    assert!(number(&loss["q97.5"]) > 5.0 * number(&loss["q2.5"]), "{loss}");
+    assert!(number(&summary["fast_likelihood"]["interpolation_nodes"]) < 80.0, "{summary}");
+}
+
+#[test]
 fn twenty_parameters_converge() {
     let terms: Vec<_> =
         (0..15).map(|index| format!("b{index} * cos({} * x / 8) * cos({} * y / 5)", index % 4, index / 4)).collect();

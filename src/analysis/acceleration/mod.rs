@@ -1,15 +1,17 @@
 //! Builds a fast likelihood where the posterior lies, and holds it to the exact one.
 
+mod chart;
 mod regions;
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+
+use chart::Chart;
 
 use super::target::{Beyond, Target};
 use crate::inference::{Density, Draws, Mode, Plan, Sampler, SamplerKind, Space};
-use crate::law::{FastForm, Region};
+use crate::law::{FastForm, Region, Scaling};
 
 /// The largest error in log-likelihood with which draws are kept.
 const LARGEST_ERROR: f64 = 0.01;
@@ -30,16 +32,26 @@ const PILOT_GOAL: f64 = 350.0;
 /// All that is needed to build the same fast likelihood again, as a resumed run must.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Recipe {
+    scaling: Scaling,
     regions: Vec<Region>,
     /// How often a run's draws have failed the check.
     refinements: usize,
+}
+
+impl Recipe {
+    fn around(exact: &Target, modes: &[Mode]) -> Self {
+        let space = Space::new(exact);
+        let chart = Chart::new(exact, chart::scaling(exact, &space, &modes[0]));
+        Self { regions: regions::around_modes(&space, &chart, modes), scaling: chart.scaling, refinements: 0 }
+    }
 }
 
 /// A posterior with a fast likelihood inside its region and the exact one outside.
 pub(crate) struct Acceleration {
     pub recipe: Recipe,
     pub target: Target,
-    form: Arc<FastForm>,
+    /// One for each part of the likelihood.
+    forms: Vec<Arc<FastForm>>,
 }
 
 /// What a run records of its fast likelihood.
@@ -65,7 +77,7 @@ impl FastCheck {
 
 /// The exact evaluations that building may take: a part of what sampling without it would.
 fn allowance(exact: &Target, plan: &Plan) -> usize {
-    let usual = if exact.cost() < 1e-3 { 4_000 } else { 1_500 };
+    let usual = if exact.cost().value < 1e-3 { 4_000 } else { 1_500 };
     plan.draws.map_or(usual, |draws| usual.min(draws.saturating_mul(plan.chains).saturating_add(200)))
 }
 
@@ -75,24 +87,25 @@ impl Acceleration {
     /// `None` if the model does not suit one, would gain little, or `keep_going` says to stop.
     pub fn find(exact: &Target, modes: &[Mode], plan: &Plan, keep_going: &dyn Fn() -> bool) -> Option<(Self, Sampler)> {
         let mut allowance = allowance(exact, plan);
-        let mut recipe = Recipe { regions: regions::around_modes(&Space::new(exact), modes), refinements: 0 };
+        let mut recipe = Recipe::around(exact, modes);
+        let chart = Chart::new(exact, recipe.scaling.clone());
         let plan = Plan { kind: SamplerKind::Auto, draws: None, warmup: None, goal: Some(PILOT_GOAL), ..*plan };
         let mut last: Option<Sampler> = None;
         for _ in 0..MOST_PILOTS {
             let built = Self::build(exact, recipe, &mut allowance)?;
-            let target = exact.with_fast_form(built.form.clone(), Beyond::Extrapolation);
+            let target = exact.with_fast_forms(&built.forms, Beyond::Extrapolation);
             let space = Space::new(&target);
             let carried_on = last.and_then(|pilot| pilot.handed_on(&space, plan.clone()));
             let mut pilot = carried_on.or_else(|| Sampler::new(&space, modes, plan.clone()).ok())?;
             while pilot.phase() != crate::inference::Phase::Finished {
                 keep_going().then(|| pilot.advance(&space))?;
             }
-            let draws: Vec<_> = pilot.draws().points().collect();
-            if regions::hold(exact.coordinates(), &built.recipe.regions, &draws) {
+            let draws: Vec<_> = pilot.draws().points().map(|point| chart.scaling.ratios(&point)).collect();
+            if regions::hold(&chart.coordinates, &built.recipe.regions, &draws) {
                 return Some((built, pilot));
             }
-            let regions = regions::around_draws(exact.coordinates(), &built.recipe.regions, &draws, false);
-            (recipe, last) = (Recipe { regions, refinements: 0 }, Some(pilot));
+            let regions = regions::around_draws(&chart.coordinates, &built.recipe.regions, &draws, false);
+            (recipe, last) = (Recipe { regions, ..built.recipe }, Some(pilot));
         }
         None
     }
@@ -105,43 +118,55 @@ impl Acceleration {
     /// A wider and more accurate one, after `draws` have failed the check. `None` means: use the exact likelihood.
     pub fn refine(&self, exact: &Target, draws: &Draws, plan: &Plan) -> Option<Self> {
         let refinements = Some(self.recipe.refinements + 1).filter(|&count| count <= MOST_REFINEMENTS)?;
-        let points: Vec<_> = draws.points().collect();
-        let mut regions = regions::around_draws(exact.coordinates(), &self.recipe.regions, &points, true);
-        let checked = self.draws_to_check(draws).into_iter().map(|draw| draws.point(draw));
+        let chart = Chart::new(exact, self.recipe.scaling.clone());
+        let points: Vec<_> = draws.points().map(|point| chart.scaling.ratios(&point)).collect();
+        let mut regions = regions::around_draws(&chart.coordinates, &self.recipe.regions, &points, true);
+        let checked = self.draws_to_check(draws).into_iter().map(|draw| points[draw].clone());
         if let [region] = &mut regions[..] {
             region.points.extend(checked);
         }
         // A posterior that is hard to cover is also slow to sample exactly, so more is worth spending.
-        Self::build(exact, Recipe { regions, refinements }, &mut (2 * allowance(exact, plan)))
+        Self::build(exact, Recipe { scaling: chart.scaling, regions, refinements }, &mut (2 * allowance(exact, plan)))
     }
 
     fn build(exact: &Target, recipe: Recipe, allowance: &mut usize) -> Option<Self> {
         const LEAST_GAIN: f64 = 3.0;
         const LEAST_SECONDS: f64 = 2e-5;
-        if exact.cost() < LEAST_SECONDS {
+        if exact.cost().value < LEAST_SECONDS {
             return None;
         }
-        let floors: Vec<f64> = exact.coordinates().iter().map(|coordinate| coordinate.lower).collect();
+        let floors: Vec<f64> =
+            Chart::new(exact, recipe.scaling.clone()).coordinates.iter().map(|coordinate| coordinate.lower).collect();
         let tolerance = TOLERANCE / (1 + recipe.refinements) as f64;
-        let form = Arc::new(FastForm::build(&exact.separation, &recipe.regions, &floors, tolerance, allowance)?);
-        let target = exact.with_fast_form(form.clone(), Beyond::Exact);
-        (LEAST_GAIN * form.seconds() < exact.cost()).then_some(Self { recipe, target, form })
+        let (extent, tolerance) =
+            ((&recipe.scaling, &recipe.regions[..]), tolerance / (exact.parts.len() as f64).sqrt());
+        let built = exact
+            .parts
+            .iter()
+            .map(|part| FastForm::build(&part.statistics, extent, &floors, tolerance, allowance).map(Arc::new));
+        let forms: Vec<_> = built.collect::<Option<_>>()?;
+        let target = exact.with_fast_forms(&forms, Beyond::Exact);
+        (LEAST_GAIN * target.cost().value < exact.cost().value).then_some(Self { recipe, target, forms })
+    }
+
+    fn covers(&self, point: &[f64]) -> bool {
+        self.forms.iter().all(|form| form.covers(point))
     }
 
     /// Compares the log-likelihoods of some of a run's draws with exact ones.
-    pub fn check(&self, draws: &Draws) -> FastCheck {
+    pub fn check(&self, exact: &Target, draws: &Draws) -> FastCheck {
         let checked = self.draws_to_check(draws);
         let error = |&draw: &usize| {
-            let exact = self.target.separation.likelihood().log_likelihood(&draws.point(draw));
+            let exact = exact.exact_log_likelihood(&draws.point(draw));
             exact.map_or(f64::MAX, |exact| (exact - draws.log_likelihood[draw]).abs())
         };
-        let outside = draws.points().filter(|point| !self.form.covers(point)).count();
+        let outside = draws.points().filter(|point| !self.covers(point)).count();
         FastCheck {
             checked_draws: checked.len(),
-            largest_error: checked.par_iter().with_max_len(1).map(error).reduce(|| 0.0, f64::max),
+            largest_error: Space::new(exact).map(&checked, exact.cost().value, error).into_iter().fold(0.0, f64::max),
             share_exact: outside as f64 / draws.len().max(1) as f64,
-            interpolation_nodes: self.form.node_count(),
-            basis_vectors: self.form.basis_size(),
+            interpolation_nodes: self.forms.iter().map(|form| form.node_count()).sum(),
+            basis_vectors: self.forms.iter().map(|form| form.basis_size()).sum(),
             refinements: self.recipe.refinements,
         }
     }
@@ -149,7 +174,7 @@ impl Acceleration {
     /// Among the draws that the fast form served: the extremes of the log-likelihood and of each costly parameter,
     /// then those of the other parameters and evenly spaced ones as far as they are needed.
     fn draws_to_check(&self, draws: &Draws) -> Vec<usize> {
-        let inside: Vec<usize> = (0..draws.len()).filter(|&draw| self.form.covers(&draws.point(draw))).collect();
+        let inside: Vec<usize> = (0..draws.len()).filter(|&draw| self.covers(&draws.point(draw))).collect();
         let extremes = |column: &Vec<f64>| {
             let order = |one: &&usize, other: &&usize| column[**one].total_cmp(&column[**other]);
             [inside.iter().min_by(order), inside.iter().max_by(order)].into_iter().flatten().copied()
@@ -175,7 +200,7 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::inference::{Phase, find_modes};
+    use crate::inference::{Phase, Search};
     use crate::law::Likelihood;
     use crate::model::{Model, Overrides};
 
@@ -194,10 +219,10 @@ mod tests {
         let model = Model::load(&path, &Overrides::default()).unwrap();
         let likelihood = Likelihood::plan(model.dynamics.clone()).unwrap();
         let exact = Target::new(&model, &likelihood);
-        let modes = find_modes(&Space::new(&exact), 1, 1).unwrap();
+        let modes = Search::complete(&Space::new(&exact), 1).unwrap();
         let plan =
             Plan { kind: SamplerKind::Auto, chains: 2, draws: Some(400), warmup: Some(200), goal: None, seed: 1 };
-        let sound = regions::around_modes(&Space::new(&exact), &modes);
+        let sound = Recipe::around(&exact, &modes).regions;
 
         // Tested at its centre alone, an interpolant stops far too soon.
         let mut careless = sound.clone();
@@ -207,17 +232,17 @@ mod tests {
             *range = range.map(|end| centre + 0.3 * (end - centre));
         }
         for (regions, is_narrow) in [(careless, false), (narrow, true)] {
-            let faulty = Acceleration::rebuild(&exact, Recipe { regions, refinements: 0 }).unwrap();
+            let faulty = Acceleration::rebuild(&exact, Recipe { regions, ..Recipe::around(&exact, &modes) }).unwrap();
             let draws = sample(&faulty.target, &modes, &plan);
-            let check = faulty.check(&draws);
+            let check = faulty.check(&exact, &draws);
             assert!(if is_narrow { check.share_exact > 0.05 } else { check.largest_error > 0.01 }, "{check:?}");
             assert!(!check.passes());
-            for draw in (0..draws.len()).filter(|&draw| !faulty.form.covers(&draws.point(draw))).take(5) {
+            for draw in (0..draws.len()).filter(|&draw| !faulty.covers(&draws.point(draw))).take(5) {
                 let exactly = likelihood.log_likelihood(&draws.point(draw)).unwrap();
                 assert!((draws.log_likelihood[draw] - exactly).abs() < 1e-6);
             }
             let refined = faulty.refine(&exact, &draws, &plan).unwrap();
-            assert!(refined.check(&sample(&refined.target, &modes, &plan)).passes());
+            assert!(refined.check(&exact, &sample(&refined.target, &modes, &plan)).passes());
         }
     }
 }

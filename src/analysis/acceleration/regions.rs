@@ -3,21 +3,20 @@
 //! Distances from a lower bound are taken by their cube roots. A gamma-like posterior is nearly normal on that scale,
 //! and unlike a logarithm it reaches the bound.
 
+use faer::{Col, Mat};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::chart::Chart;
 use crate::inference::{Coordinate, Mode, Space};
 use crate::law::Region;
 
 /// The half-width of a region around a mode, in standard deviations.
-const HALF_WIDTH: f64 = 4.6;
+const HALF_WIDTH: f64 = 5.0;
 
 /// What is added at each end of the draws' range, as a share of it.
 const MARGIN: f64 = 0.22;
-
-/// The part of that margin that a region must still have for it to be kept.
-const LEAST_MARGIN: f64 = 0.05;
 
 /// A mode with less of the mass than this is left to the exact likelihood.
 const LEAST_SHARE: f64 = 1e-5;
@@ -45,38 +44,49 @@ fn stepped(coordinates: &[Coordinate], ranges: &[[f64; 2]], centre: &[f64], step
     coordinates.iter().enumerate().map(value).collect()
 }
 
-pub(super) fn around_modes(space: &Space, modes: &[Mode]) -> Vec<Region> {
+pub(super) fn around_modes(space: &Space, chart: &Chart, modes: &[Mode]) -> Vec<Region> {
     let weighty = modes.iter().zip(Mode::shares(modes)).filter(|(_, share)| *share > LEAST_SHARE);
-    merged(space.density.coordinates(), weighty.map(|(mode, _)| around_mode(space, mode)).collect())
+    merged(&chart.coordinates, weighty.map(|(mode, _)| around_mode(space, chart, mode)).collect())
 }
 
-fn around_mode(space: &Space, mode: &Mode) -> Region {
-    let coordinates = space.density.coordinates();
-    let (size, sds) = (coordinates.len(), mode.sds());
-    // The change on the scale for a unit of the sampler's space. A flat direction's sd says little, so it is capped.
-    let slope = |index: usize| {
-        let at = |step: f64| scaled(&coordinates[index], space.transforms[index].value(mode.place[index] + step));
-        (at(1e-3) - at(-1e-3)) / 2e-3 / (sds[index] / 1.5).max(1.0)
-    };
-    let slopes: Vec<f64> = (0..size).map(slope).collect();
+fn around_mode(space: &Space, Chart { scaling, coordinates }: &Chart, mode: &Mode) -> Region {
+    let (size, centre) = (coordinates.len(), scaling.ratios(&mode.point));
+    // A root of the covariance on the regions' scales. A flat direction's sd says little, so it is capped.
+    let (mut spread, sds) = (Mat::<f64>::zeros(size, size), mode.laplace.sds());
+    for index in 0..size {
+        let at = |step: f64| {
+            let mut point = mode.point.clone();
+            point[index] += step * space.transforms[index].slope(mode.laplace.centre[index]);
+            coordinates
+                .iter()
+                .zip(scaling.ratios(&point))
+                .map(|(coordinate, value)| scaled(coordinate, value))
+                .collect::<Col<f64>>()
+        };
+        let slopes =
+            (at(1e-3) - at(-1e-3)) / 2e-3 / if coordinates[index].linear { 1.0 } else { (sds[index] / 1.5).max(1.0) };
+        for (row, &slope) in slopes.iter().enumerate().filter(|(_, slope)| **slope != 0.0) {
+            let mut row = spread.row_mut(row);
+            row += slope * mode.laplace.root.row(index);
+        }
+    }
     let range = |(index, coordinate): (usize, &Coordinate)| {
-        let (centre, reach) = (scaled(coordinate, mode.point[index]), HALF_WIDTH * (slopes[index] * sds[index]).abs());
+        let (centre, reach) = (scaled(coordinate, centre[index]), HALF_WIDTH * spread.row(index).norm_l2());
         [centre - reach, centre + reach].map(|end| unscaled(coordinate, end))
     };
     let ranges: Vec<_> = coordinates.iter().enumerate().map(range).collect();
-    let along = |step: &[f64]| stepped(coordinates, &ranges, &mode.point, |index| slopes[index] * step[index]);
+    let along = |scores: Col<f64>| {
+        let step = &spread * scores;
+        stepped(coordinates, &ranges, &centre, |index| step[index])
+    };
 
-    let mut points = vec![mode.point.clone()];
-    for index in (0..size).filter(|&index| coordinates[index].costly) {
-        for distance in [-4.0, 4.0] {
-            points.push(along(
-                &mode.covariance[index].iter().map(|value| distance * value / sds[index]).collect::<Vec<_>>(),
-            ));
-        }
+    let mut points = vec![centre.clone()];
+    for row in (0..size).filter(|&index| coordinates[index].costly).map(|index| spread.row(index)) {
+        points.extend([-4.0, 4.0].map(|distance| along(distance / row.norm_l2() * row.transpose())));
     }
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     for _ in 0..SCATTERED {
-        points.push(along(&mode.deviation((0..size).map(|_| 1.5 * random.sample::<f64, _>(StandardNormal)).collect())));
+        points.push(along(Col::from_fn(size, |_| 1.5 * random.sample::<f64, _>(StandardNormal))));
     }
     Region { ranges, points }
 }
@@ -107,12 +117,12 @@ fn padded(coordinate: &Coordinate, index: usize, draws: &[&[f64]], margin: f64) 
     [low - margin * (high - low), high + margin * (high - low)].map(|end| unscaled(coordinate, end))
 }
 
-/// Whether the regions hold the draws with room to spare.
+/// Whether the regions hold all the draws.
 pub(super) fn hold(coordinates: &[Coordinate], regions: &[Region], draws: &[Vec<f64>]) -> bool {
     let groups = shared_out(coordinates, regions, draws);
     regions.iter().zip(groups).filter(|(_, draws)| !draws.is_empty()).all(|(region, draws)| {
         coordinates.iter().enumerate().filter(|(_, coordinate)| coordinate.costly).all(|(index, coordinate)| {
-            let [low, high] = padded(coordinate, index, &draws, LEAST_MARGIN);
+            let [low, high] = padded(coordinate, index, &draws, 0.0);
             region.ranges[index][0] <= low && high <= region.ranges[index][1]
         })
     })

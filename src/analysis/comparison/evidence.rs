@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use faer::{Col, Mat};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -12,7 +13,7 @@ use super::smoothing::log_sum_exp;
 use super::{Candidate, affordable};
 use crate::analysis::Target;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::inference::{Mode, Space, mean, mean_error, variance};
+use crate::inference::{Laplace, Space, mean, mean_error, variance};
 
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct Evidence {
@@ -21,8 +22,13 @@ pub(crate) struct Evidence {
     pub mcse: f64,
 }
 
+struct Component {
+    log_mass: f64,
+    gaussian: Laplace,
+}
+
 /// A Gaussian around the places that are nearest to each of `centres`. Its `log_mass` is the logarithm of its weight.
-fn mixture(places: &[Vec<f64>], centres: &[Vec<f64>]) -> Vec<Mode> {
+fn mixture(places: &[Vec<f64>], centres: &[Vec<f64>]) -> Vec<Component> {
     let size = places[0].len();
     let column = |places: &[&Vec<f64>], index: usize| places.iter().map(|place| place[index]).collect::<Vec<_>>();
     let all: Vec<&Vec<f64>> = places.iter().collect();
@@ -39,13 +45,12 @@ fn mixture(places: &[Vec<f64>], centres: &[Vec<f64>]) -> Vec<Mode> {
     let total: usize = groups.iter().map(Vec::len).sum();
     let fit = |group: &Vec<&Vec<f64>>| {
         let centre: Vec<f64> = (0..size).map(|index| mean(&column(group, index))).collect();
-        let product = |row: usize, column: usize| {
-            group.iter().map(|place| (place[row] - centre[row]) * (place[column] - centre[column])).sum::<f64>()
-                / group.len() as f64
-        };
-        let covariance = (0..size).map(|row| (0..size).map(|column| product(row, column)).collect()).collect();
-        let log_mass = (group.len() as f64 / total as f64).ln();
-        Mode { point: Vec::new(), place: centre, covariance, log_posterior: 0.0, log_mass, converged: true }
+        let root_count = (group.len() as f64).sqrt();
+        let spread = Mat::from_fn(size, group.len(), |row, column| (group[column][row] - centre[row]) / root_count);
+        Component {
+            log_mass: (group.len() as f64 / total as f64).ln(),
+            gaussian: Laplace::new(centre, spread.as_ref()),
+        }
     };
     groups.iter().map(fit).collect()
 }
@@ -57,24 +62,27 @@ pub(super) fn evidence(candidate: &Candidate, seed: u64) -> Result<Evidence> {
     // The first half of each chain shapes the proposal and the second is compared with it, or the estimate is biased.
     let (shaping, compared): (Vec<usize>, Vec<usize>) =
         (0..draws.len()).partition(|draw| draw % draws.per_chain() <= draws.per_chain() / 2);
-    let places: Vec<_> = shaping.iter().map(|&draw| space.place(&draws.point(draw))).collect();
-    let centres: Vec<_> = candidate.summary.findings.modes.iter().map(|mode| space.place(&mode.point)).collect();
+    let places: Vec<_> = shaping.iter().map(|&draw| space.unconstrain(&draws.point(draw))).collect();
+    let centres: Vec<_> = candidate.summary.findings.modes.iter().map(|mode| space.unconstrain(&mode.point)).collect();
     let components = mixture(&places, &centres);
     if components.is_empty() || compared.len() < 40 {
         return Err(Diagnostic::input("it has too few draws"));
     }
     let normalisers: Vec<f64> = components
         .iter()
-        .map(|one| one.log_mass - one.log_volume() - 0.5 * space.dimension() as f64 * TAU.ln())
+        .map(|one| one.log_mass - one.gaussian.log_volume() - 0.5 * space.dimension() as f64 * TAU.ln())
         .collect();
     let log_ratio = |place: &[f64], log_likelihood: f64| {
-        let parts: Vec<f64> =
-            components.iter().zip(&normalisers).map(|(one, log)| log - 0.5 * one.squared_distance(place)).collect();
-        let ratio = log_likelihood + space.log_prior(&space.point(place)) + space.log_jacobian(place)
+        let parts: Vec<f64> = components
+            .iter()
+            .zip(&normalisers)
+            .map(|(one, log)| log - 0.5 * one.gaussian.squared_distance(place))
+            .collect();
+        let ratio = log_likelihood + space.log_prior(&space.constrain(place)) + space.log_jacobian(place)
             - log_sum_exp(parts.into_iter());
         if ratio.is_nan() { f64::NEG_INFINITY } else { ratio }
     };
-    let of_draw = |&draw: &usize| log_ratio(&space.place(&draws.point(draw)), draws.log_likelihood[draw]);
+    let of_draw = |&draw: &usize| log_ratio(&space.unconstrain(&draws.point(draw)), draws.log_likelihood[draw]);
     let at_draws: Vec<f64> = compared.par_iter().map(of_draw).collect();
 
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -85,12 +93,11 @@ pub(super) fn evidence(candidate: &Candidate, seed: u64) -> Result<Evidence> {
             left > 0.0
         });
         let one = &components[passed.count().min(components.len() - 1)];
-        let deviation = one.deviation(one.place.iter().map(|_| random.sample(StandardNormal)).collect());
-        one.place.iter().zip(deviation).map(|(centre, step)| centre + step).collect()
+        one.gaussian.colour(Col::from_fn(space.dimension(), |_| random.sample(StandardNormal)).as_ref())
     };
     let proposals: Vec<Vec<f64>> = (0..count).map(propose).collect();
     let of_proposal = |place: &Vec<f64>| {
-        let value = space.with_evaluator(|evaluator| evaluator.log_likelihood(&space.point(place)));
+        let value = space.with_evaluator(|evaluator| evaluator.log_likelihood(&space.constrain(place)));
         log_ratio(place, value.unwrap_or(f64::NEG_INFINITY))
     };
     let at_proposals: Vec<f64> = proposals.par_iter().map(of_proposal).collect();

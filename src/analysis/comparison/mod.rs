@@ -63,10 +63,9 @@ fn affordable(seconds: f64, budget: f64) -> Result<usize> {
 
 /// Each observation's value and place, and its index, in an order that does not depend on the model.
 fn canonical(dynamics: &Dynamics) -> Vec<([f64; 3], usize)> {
-    let sites = dynamics.observations.iter().flat_map(|seen| seen.values.iter().zip(&seen.cells));
-    let key = |(&value, &cell): (&f64, &u32)| {
-        [value, dynamics.domain.centres[cell as usize][0], dynamics.domain.centres[cell as usize][1]]
-    };
+    let sites = dynamics.observations.iter().flat_map(|seen| seen.values.iter().zip(seen.weights.main_cells()));
+    let key =
+        |(&value, cell): (&f64, usize)| [value, dynamics.domain.centres[cell][0], dynamics.domain.centres[cell][1]];
     let mut keys: Vec<_> = sites.map(key).zip(0..).collect();
     keys.sort_by(|one, other| one.0.partial_cmp(&other.0).unwrap_or(std::cmp::Ordering::Equal));
     keys

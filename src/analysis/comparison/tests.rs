@@ -57,7 +57,10 @@ fn leave_one_out_is_what_fitting_without_each_observation_gives() {
     assert_eq!(loo.unreliable, 0);
     for (found, (_, site)) in loo.pointwise.iter().zip(canonical(&model.dynamics)) {
         let mut without = Dynamics::clone(&model.dynamics);
-        without.observations[0].cells.remove(site);
+        let mut cells = without.observations[0].weights.main_cells();
+        cells.remove(site);
+        without.observations[0].weights =
+            crate::model::Weights::picking(without.domain.cell_count(), cells.iter().map(|&cell| cell as u32));
         without.observations[0].values.remove(site);
         let expected = with_all - integral(&model, without);
         assert!((found - expected).abs() < 0.03, "site {site}: {found} against {expected}");

@@ -35,7 +35,7 @@ pub(super) fn pressed(peak: &Peak, summary: &Summary) -> Vec<Pressed> {
         }
         let is_there = matches!(summary.parameters[parameter].1, ParameterSummary::Maximum { estimate, on_bound: true, .. }
             if (estimate - bound).abs() < (value - bound).abs());
-        let is_near = peak.mode.covariance[parameter][parameter] > LEAST_VARIANCE;
+        let is_near = peak.covariance[(parameter, parameter)] > LEAST_VARIANCE;
         let chance = is_near.then(|| chance_of_pressing(peak, parameter, bound)).flatten();
         chance.or(is_there.then_some(1.0)).map(|chance| Pressed { parameter, bound, chance })
     };
@@ -49,7 +49,7 @@ fn chance_of_pressing(peak: &Peak, parameter: usize, bound: f64) -> Option<f64> 
     // Offsets are outward from the mode, in units of its distance from the bound.
     let at = |offset: f64| Some([offset, peak.gain_without_prior(parameter, offset * to_bound)?]);
     let Parabola { slope, curvature } = Parabola::through(at(-0.7)?, at(0.7)?);
-    let prior_mass = distance * peak.space.density.log_prior(parameter, local.value).exp();
+    let prior_mass = distance * peak.log_prior(parameter, local.value).exp();
     // Data that hardly curve are taken to have a standard error of half the prior's width.
     let curvature = curvature.max((2.0 * prior_mass).powi(2));
     let (error, beyond) = (curvature.sqrt().recip(), (slope - curvature) / curvature.sqrt());

@@ -18,11 +18,14 @@ pub(in crate::analysis) fn dic_fault(space: &Space, summary: &Summary, draws: &D
         _ => {
             let mean_place = |index: usize| {
                 mean(
-                    &draws.columns[index].iter().map(|&value| space.transforms[index].place(value)).collect::<Vec<_>>(),
+                    &draws.columns[index]
+                        .iter()
+                        .map(|&value| space.transforms[index].unconstrain(value))
+                        .collect::<Vec<_>>(),
                 )
             };
             (
-                space.point(&(0..space.dimension()).map(mean_place).collect::<Vec<_>>()),
+                space.constrain(&(0..space.dimension()).map(mean_place).collect::<Vec<_>>()),
                 "the mean in unconstrained space",
             )
         }

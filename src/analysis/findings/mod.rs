@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Fit;
 use crate::diagnostic::{Diagnostic, Severity, listed};
-use crate::inference::Space;
+use crate::inference::{Density, Space, with_linear_drawn};
 use crate::law::Likelihood;
 use crate::model::Model;
 use conflict::Evidence;
@@ -60,7 +60,10 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
     let OfPriors { inseparable, bound, conflict, unknown, notes } = of_priors;
     fit.summary.findings = findings;
 
-    let gaussian = likelihood.at(&fit.modes[0].point).ok();
+    // Residuals from the best values of many coefficients are too small, but not those from a draw of them.
+    let is_overfitted = 100 * target.linear().len() > likelihood.observation_count();
+    let drawn = is_overfitted.then(|| with_linear_drawn(&space, &fit.modes[0].point, seed)).flatten();
+    let gaussian = likelihood.at(drawn.as_ref().unwrap_or(&fit.modes[0].point)).ok();
     let residuals = gaussian.as_ref().and_then(|gaussian| residuals::warning(model, gaussian, seed));
     let is_troubled = bound.is_some() || conflict.is_some() || residuals.is_some();
     let stray = gaussian.and_then(|gaussian| strays::warning(model, gaussian.fitted(), is_troubled));

@@ -44,9 +44,12 @@ fn further_modes(names: &[String], modes: &[Mode], summaries: &[ModeSummary]) ->
     const MOST_NAMED: usize = 6;
     let [best, others @ ..] = modes else { return None };
     others.first()?;
-    let sds = best.sds();
+    let sds = best.laplace.sds();
     let apart = |index: usize| {
-        others.iter().map(|other| (other.place[index] - best.place[index]).abs() / sds[index]).fold(0.0, f64::max)
+        others
+            .iter()
+            .map(|other| (other.laplace.centre[index] - best.laplace.centre[index]).abs() / sds[index])
+            .fold(0.0, f64::max)
     };
     let least = (0..names.len()).map(apart).fold(0.0, f64::max).min(2.0);
     let describe = |mode: &ModeSummary| {
@@ -64,7 +67,7 @@ fn further_modes(names: &[String], modes: &[Mode], summaries: &[ModeSummary]) ->
         "the results rest on the first, but another prior could change which one wins: fit again with wider ones to see"
     };
     let is_telling = |(other, summary): (&Mode, &ModeSummary)| {
-        let distance = best.squared_distance(&other.place).min(other.squared_distance(&best.place)).sqrt();
+        let distance = best.squared_distance(other).min(other.squared_distance(best)).sqrt();
         TELLING.iter().any(|&(share, apart)| summary.share > share && distance > apart)
     };
     let remark =

@@ -4,8 +4,8 @@
 
 use std::cell::Cell;
 
-use faer::linalg::solvers::DenseSolveCore;
-use faer::{Mat, Side};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Mat, Par};
 
 use crate::inference::{Mode, Space};
 
@@ -16,8 +16,8 @@ const LEAST_ALLOWANCE: usize = 20;
 pub(super) struct Peak<'a, 'd> {
     pub space: &'a Space<'d>,
     pub mode: &'a Mode,
-    /// Of the mode's covariance, in unconstrained space.
-    pub root: Mat<f64>,
+    /// In unconstrained space.
+    pub covariance: Mat<f64>,
     pub marginals: Vec<Local>,
     log_likelihood: f64,
     allowance: usize,
@@ -60,27 +60,22 @@ impl Parabola {
 }
 
 impl<'a, 'd> Peak<'a, 'd> {
-    /// `seconds` is the cost of an exact evaluation. `None` if the mode has no likelihood or no covariance.
+    /// `seconds` is the cost of an exact evaluation. `None` if the mode has no likelihood.
     pub fn new(space: &'a Space<'d>, mode: &'a Mode, seconds: f64) -> Option<Self> {
-        let (size, sds) = (space.dimension(), mode.sds());
-        let correlation =
-            Mat::from_fn(size, size, |row, column| mode.covariance[row][column] / (sds[row] * sds[column]));
-        let identity = Mat::<f64>::identity(size, size);
-        // Rounding can spoil the correlation of a very narrow ridge.
-        let factor = [0.0, 1e-12, 1e-6]
-            .into_iter()
-            .find_map(|jitter| (&correlation + jitter * &identity).llt(Side::Lower).ok())?;
-        let precision = factor.inverse();
+        let (size, sds) = (space.dimension(), mode.laplace.sds());
+        let root = &mode.laplace.root;
+        let mut whitened = Mat::from_fn(size, size, |row, column| if row == column { sds[row] } else { 0.0 });
+        solve_lower_triangular_in_place(root.as_ref(), whitened.as_mut(), Par::Seq);
         let local = |index: usize| {
-            let (transform, place, sd) = (space.transforms[index], mode.place[index], sds[index]);
+            let (transform, place, sd) = (space.transforms[index], mode.laplace.centre[index], sds[index]);
             let prior =
-                |place: f64| space.density.log_prior(index, transform.value(place)) + transform.log_slope(place);
+                |place: f64| log_prior(space, mode, index, transform.constrain(place)) + transform.log_slope(place);
             let [behind, ahead] = [-0.1, 0.1].map(|offset| [offset, prior(place + offset * sd) - prior(place)]);
             let Parabola { slope, curvature } = Parabola::through(behind, ahead);
             Local {
                 value: mode.point[index],
                 step: sd * transform.slope(place),
-                inflation: precision[(index, index)],
+                inflation: whitened.col(index).squared_norm_l2(),
                 prior_slope: slope,
                 prior_share: curvature,
             }
@@ -88,7 +83,7 @@ impl<'a, 'd> Peak<'a, 'd> {
         Some(Self {
             space,
             mode,
-            root: Mat::from_fn(size, size, |row, column| sds[row] * factor.L()[(row, column)]),
+            covariance: root * root.transpose(),
             marginals: (0..size).map(local).collect(),
             log_likelihood: space.with_evaluator(|evaluator| evaluator.log_likelihood(&mode.point)).ok()?,
             allowance: LEAST_ALLOWANCE.max((ALLOWED_SECONDS / seconds) as usize),
@@ -103,8 +98,12 @@ impl<'a, 'd> Peak<'a, 'd> {
     }
 
     pub fn correlation(&self, one: usize, other: usize) -> f64 {
-        let covariance = &self.mode.covariance;
-        covariance[one][other] / (covariance[one][one].sqrt() * covariance[other][other].sqrt())
+        self.covariance[(one, other)] / (self.covariance[(one, one)].sqrt() * self.covariance[(other, other)].sqrt())
+    }
+
+    /// Of one parameter, with the others at the mode.
+    pub fn log_prior(&self, parameter: usize, value: f64) -> f64 {
+        log_prior(self.space, self.mode, parameter, value)
     }
 
     /// The log-likelihood less that at the mode. `None` if there is none, or once the allowance is spent.
@@ -119,17 +118,17 @@ impl<'a, 'd> Peak<'a, 'd> {
     /// its prior's bounds, and the others follow as they do on average.
     pub fn gain_without_prior(&self, owner: usize, steps: f64) -> Option<f64> {
         let (space, mode) = (self.space, self.mode);
-        let sd = mode.covariance[owner][owner].sqrt();
+        let sd = self.covariance[(owner, owner)].sqrt();
         let follow = |(place, covariance): (&f64, &f64)| place + steps * covariance / sd;
-        let place: Vec<f64> = mode.place.iter().zip(&mode.covariance[owner]).map(follow).collect();
-        let mut point = space.point(&place);
+        let place: Vec<f64> = mode.laplace.centre.iter().zip(self.covariance.col_as_slice(owner)).map(follow).collect();
+        let mut point = space.constrain(&place);
         point[owner] = self.marginals[owner].value + steps * self.marginals[owner].step;
         let prior = |index: usize, point: &[f64], place: &[f64]| {
-            space.density.log_prior(index, point[index]) + space.transforms[index].log_slope(place[index])
+            space.density.log_prior_of(index, point) + space.transforms[index].log_slope(place[index])
         };
         let others = (0..point.len()).filter(|&index| index != owner);
         let priors: f64 =
-            others.map(|index| prior(index, &point, &place) - prior(index, &mode.point, &mode.place)).sum();
+            others.map(|index| prior(index, &point, &place) - prior(index, &mode.point, &mode.laplace.centre)).sum();
         Some(priors + self.gain(&point)?).filter(|gain| gain.is_finite())
     }
 
@@ -148,4 +147,10 @@ impl<'a, 'd> Peak<'a, 'd> {
         let is_bounded = [coordinate.lower, coordinate.upper].contains(&0.0);
         if is_bounded && steps * step / value < -share { -share * value / step } else { steps }
     }
+}
+
+fn log_prior(space: &Space, mode: &Mode, parameter: usize, value: f64) -> f64 {
+    let mut point = mode.point.clone();
+    point[parameter] = value;
+    space.density.log_prior_of(parameter, &point)
 }

@@ -18,7 +18,7 @@ pub(super) fn warning(model: &Model, gaussian: &Gaussian, seed: u64) -> Option<D
     let whitened = gaussian.whitened_residuals(&mut Xoshiro256PlusPlus::seed_from_u64(seed ^ 0x7768_6974_656e));
     let mut rest = &whitened[..];
     let describe = |observation: &Observation| {
-        let faults = faults(&model.inputs, observation, rest.split_off(..observation.cells.len())?);
+        let faults = faults(&model.inputs, observation, rest.split_off(..observation.values.len())?);
         let message = format!("the whitened residuals of `{}` are not white noise: ", observation.data);
         (!faults.is_empty()).then(|| message + &in_words(faults, usize::MAX))
     };
@@ -31,7 +31,7 @@ pub(super) fn warning(model: &Model, gaussian: &Gaussian, seed: u64) -> Option<D
 }
 
 fn faults(inputs: &Inputs, observation: &Observation, residuals: &[f64]) -> Vec<String> {
-    let (domain, cells) = (&inputs.domain, &observation.cells);
+    let (domain, cells) = (&inputs.domain, observation.weights.main_cells());
     let count = residuals.len() as f64;
     let moment = |power: i32| residuals.iter().map(|residual| residual.powi(power)).sum::<f64>() / count;
     let (mean, square) = (moment(1), moment(2));
@@ -46,7 +46,7 @@ fn faults(inputs: &Inputs, observation: &Observation, residuals: &[f64]) -> Vec<
     }
 
     let mut on_cells = vec![None; domain.cell_count()];
-    cells.iter().zip(residuals).for_each(|(&cell, &residual)| on_cells[cell as usize] = Some(residual));
+    cells.iter().zip(residuals).for_each(|(&cell, &residual)| on_cells[cell] = Some(residual));
     let products =
         domain.faces.iter().filter_map(|face| Some(on_cells[face.from as usize]? * on_cells[face.to as usize]?));
     let (pairs, sum) = products.fold((0.0_f64, 0.0), |(pairs, sum), product| (pairs + 1.0, sum + product));

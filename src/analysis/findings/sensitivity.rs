@@ -50,10 +50,12 @@ fn sample(peak: &Peak, draws: &Draws) -> Vec<Vec<f64>> {
         return draws.columns.clone();
     }
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    let normals = Mat::<f64>::from_fn(5 * LEAST_DRAWS, peak.root.nrows(), |_, _| random.sample(StandardNormal));
-    let deviations = normals * peak.root.transpose();
+    let normals =
+        Mat::<f64>::from_fn(5 * LEAST_DRAWS, peak.mode.laplace.root.nrows(), |_, _| random.sample(StandardNormal));
+    let deviations = normals * peak.mode.laplace.root.transpose();
     let column = |index: usize| {
-        let value = |deviation: &f64| peak.space.transforms[index].value(peak.mode.place[index] + deviation);
+        let value =
+            |deviation: &f64| peak.space.transforms[index].constrain(peak.mode.laplace.centre[index] + deviation);
         deviations.col_as_slice(index).iter().map(value).collect()
     };
     (0..deviations.ncols()).map(column).collect()
@@ -75,7 +77,12 @@ pub(super) fn of_priors(peak: &Peak, draws: &Draws) -> Vec<Sensitivity> {
     for (index, column) in columns.iter().enumerate() {
         let (values, sd) = centred(column);
         scores.col_as_slice_mut(index).iter_mut().zip(values).for_each(|(score, value)| *score = value / sd);
-        let logs: Vec<f64> = column.iter().map(|&value| density.log_prior(index, value)).collect();
+        let mut point = peak.mode.point.clone();
+        let log_prior = |&value: &f64| {
+            point[index] = value;
+            density.log_prior_of(index, &point)
+        };
+        let logs: Vec<f64> = column.iter().map(log_prior).collect();
         log_priors.col_as_slice_mut(index).copy_from_slice(&centred(&logs).0);
     }
     let halved_squares = Mat::from_fn(count, size, |draw, index| scores[(draw, index)].powi(2) / 2.0);

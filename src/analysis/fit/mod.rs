@@ -3,24 +3,20 @@
 mod sampling;
 mod settings;
 mod summary;
+#[cfg(test)]
+mod tests;
 
-use serde::{Deserialize, Serialize};
-
-use sampling::{Chains, Sampled};
+use sampling::Sampled;
+pub(crate) use sampling::{Observer, State};
 pub(crate) use settings::{Method, Settings};
 use summary::Sampling;
 pub(crate) use summary::{ParameterSummary, Summary};
 
 use super::{Target, findings};
 use crate::diagnostic::{Diagnostic, Result, Severity};
-use crate::inference::{
-    Draws, Mode, Phase, Space, affordable_starts, convergence_warnings, find_modes, maximise, rejection_warnings,
-};
+use crate::inference::{Draws, Mode, Phase, Space, convergence_warnings, maximise, rejection_warnings};
 use crate::law::Likelihood;
 use crate::model::Model;
-
-/// A maximum is all that MAP gives, so it gets more starts than sampling needs.
-const LEAST_MAP_STARTS: usize = 4;
 
 pub(crate) struct Fit {
     /// The density that was sampled, with the fast likelihood if there was one.
@@ -33,30 +29,6 @@ pub(crate) struct Fit {
     /// The warnings and notes of the summary, with their places and hints.
     pub diagnostics: Vec<Diagnostic>,
 }
-
-/// A fit in progress. Going on from it gives the same result as never having stopped.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct State {
-    modes: Vec<Mode>,
-    pub chains: Option<Chains>,
-}
-
-/// Follows a fit. It is called from the fit's own thread only.
-pub(crate) trait Observer {
-    fn stage(&self, _name: &str) {}
-
-    /// An error ends the fit.
-    fn progress(&self, _state: &State) -> Result<()> {
-        Ok(())
-    }
-
-    fn is_interrupted(&self) -> bool {
-        false
-    }
-}
-
-/// Follows nothing.
-impl Observer for () {}
 
 impl Fit {
     /// Fits, from the start or from a saved state, and looks for what the user should be told.
@@ -84,7 +56,8 @@ impl Fit {
         settings.check()?;
         Self::check_has_unknowns(model)?;
         let exact = Target::new(model, likelihood);
-        let mut state = resumed.map_or_else(|| search(&exact, settings, observer), Ok)?;
+        let mut state = resumed.unwrap_or_else(|| State::new(&exact, settings.seed));
+        state.find_modes(&exact, observer)?;
         let summary = Summary {
             model: model.name.clone(),
             method: settings.method,
@@ -93,12 +66,15 @@ impl Fit {
             route: likelihood.route().name.to_owned(),
             ..Summary::default()
         };
-        let modes = state.modes.clone();
+        let modes = state.search.modes();
         let mut fit = Self { target: exact.clone(), modes, draws: Draws::default(), summary, diagnostics: Vec::new() };
         let names = &model.dynamics.parameter_names;
         match settings.method {
             Method::Map => fit.take_maximum(names, likelihood)?,
-            Method::Mcmc => fit.take_draws(names, settings, sampling::sample(&exact, &mut state, settings, observer)?),
+            Method::Mcmc => {
+                fit.take_draws(names, settings, state.sample(&exact, settings, observer)?);
+                fit.modes = state.search.modes();
+            }
         }
         Ok(fit)
     }
@@ -144,6 +120,7 @@ impl Fit {
             names.iter().cloned().zip(marginals.into_iter().map(ParameterSummary::Posterior)).collect();
         summary.fast_likelihood = check;
         summary.sampling = Some(Sampling {
+            kernel: Some(sampler.kernel_name()),
             chains: draws.chains,
             draws: draws.per_chain(),
             warmup: sampler.warmup_steps(),
@@ -169,13 +146,4 @@ impl Fit {
         (self.draws, self.target) = (draws, target);
         remarks.into_iter().for_each(|remark| self.remark(remark));
     }
-}
-
-fn search(exact: &Target, settings: &Settings, observer: &dyn Observer) -> Result<State> {
-    observer.stage("Looking for modes");
-    let space = Space::new(exact);
-    let starts = affordable_starts(&space).max(if settings.method == Method::Map { LEAST_MAP_STARTS } else { 0 });
-    let state = State { modes: find_modes(&space, starts, settings.seed)?, chains: None };
-    observer.progress(&state)?;
-    Ok(state)
 }

@@ -1,14 +1,49 @@
-//! Runs the sampler to its end, on a fast likelihood for as long as that holds up.
+//! Runs the search and then the sampler to their ends, on a fast likelihood for as long as that holds up.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Observer, Settings, State};
+use super::settings::Settings;
 use crate::analysis::{Acceleration, FastCheck, Recipe, Target};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::inference::{Mode, Phase, Plan, Sampler, Space};
+use crate::inference::{Mode, Phase, Plan, Sampler, Search, Space};
 
 /// The fewest draws a chain that are worth a summary after an interruption.
 const LEAST_KEPT: usize = 4;
+
+/// Chains that rise this far above every known mode may have found another.
+const SURPRISE: f64 = 0.5;
+
+/// How often the search is taken up again from such a point.
+const MOST_SURPRISES: usize = 4;
+
+/// A new mode with this share of the mass is worth starting the chains again for.
+const NOTABLE_SHARE: f64 = 0.01;
+
+/// A fit in progress. Going on from it gives the same result as never having stopped.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct State {
+    pub search: Search,
+    pub chains: Option<Chains>,
+    /// The points that the chains have handed to the search.
+    surprises: usize,
+}
+
+/// Follows a fit. It is called from the fit's own thread only.
+pub(crate) trait Observer {
+    fn stage(&self, _name: &str) {}
+
+    /// An error ends the fit.
+    fn progress(&self, _state: &State) -> Result<()> {
+        Ok(())
+    }
+
+    fn is_interrupted(&self) -> bool {
+        false
+    }
+}
+
+/// Follows nothing.
+impl Observer for () {}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Chains {
@@ -17,6 +52,8 @@ pub(crate) struct Chains {
     /// Whether a fast likelihood was tried and failed its check.
     pub(super) fell_back: bool,
     pub sampler: Sampler,
+    /// How far the chains may rise above the modes before the search looks there.
+    tolerated: f64,
 }
 
 pub(super) struct Sampled {
@@ -25,51 +62,118 @@ pub(super) struct Sampled {
     pub check: Option<FastCheck>,
 }
 
-pub(super) fn sample(
-    exact: &Target,
-    state: &mut State,
-    settings: &Settings,
-    observer: &dyn Observer,
-) -> Result<Sampled> {
-    let plan = settings.plan();
-    let (mut chains, mut acceleration) = match state.chains.take() {
-        Some(chains) => {
-            let rebuilt =
-                chains.recipe.clone().map(|recipe| Acceleration::rebuild(exact, recipe).ok_or_else(not_rebuilt));
-            (chains, rebuilt.transpose()?)
-        }
-        None => {
-            observer.stage("Preparing the fast likelihood");
-            let keep_going = || !observer.is_interrupted();
-            let found = if settings.exact { None } else { Acceleration::find(exact, &state.modes, &plan, &keep_going) };
+impl State {
+    pub(super) fn new(exact: &Target, seed: u64) -> Self {
+        Self { search: Search::new(&Space::new(exact), seed), chains: None, surprises: 0 }
+    }
+
+    pub(super) fn find_modes(&mut self, exact: &Target, observer: &dyn Observer) -> Result<()> {
+        let space = Space::new(exact);
+        observer.stage("Looking for modes");
+        while !self.search.is_finished() {
+            self.search.advance(&space)?;
+            observer.progress(self)?;
             if observer.is_interrupted() {
-                observer.progress(state)?;
                 return Err(interrupted());
             }
-            let (acceleration, pilot) = found.unzip();
-            (begin(exact, acceleration.as_ref(), pilot.as_ref(), &state.modes, &plan)?, acceleration)
         }
-    };
-    loop {
-        let target = acceleration.as_ref().map_or(exact, |acceleration| &acceleration.target).clone();
-        chains = advance(&Space::new(&target), chains, state, observer)?;
-        let (draws, finished) = (chains.sampler.draws(), chains.sampler.phase() == Phase::Finished);
-        if !finished && draws.per_chain() < LEAST_KEPT {
+        Ok(())
+    }
+
+    pub(super) fn sample(&mut self, exact: &Target, settings: &Settings, observer: &dyn Observer) -> Result<Sampled> {
+        let plan = settings.plan();
+        let rebuild = |recipe: &Recipe| Acceleration::rebuild(exact, recipe.clone()).ok_or_else(not_rebuilt);
+        let mut acceleration =
+            self.chains.as_ref().and_then(|chains| chains.recipe.as_ref()).map(rebuild).transpose()?;
+        loop {
+            let Some(chains) = self.chains.take() else {
+                drop(acceleration.take());
+                acceleration = self.start_chains(exact, settings, observer)?;
+                continue;
+            };
+            let target = acceleration.as_ref().map_or(exact, |acceleration| &acceleration.target).clone();
+            let Some(chains) = self.advance(exact, &Space::new(&target), chains, observer)? else { continue };
+            let (draws, finished) = (chains.sampler.draws(), chains.sampler.phase() == Phase::Finished);
+            if !finished && draws.per_chain() < LEAST_KEPT {
+                return Err(interrupted());
+            }
+            let check = acceleration.as_ref().map(|acceleration| acceleration.check(exact, &draws));
+            let (Some(failed), Some(false)) = (&acceleration, check.as_ref().map(FastCheck::passes)) else {
+                return Ok(Sampled { chains, target, check });
+            };
+            if !finished {
+                return Err(interrupted());
+            }
+            observer.stage("Refining the fast likelihood");
+            acceleration = failed.refine(exact, &draws, &plan);
+            // Chains that a faulty form may have led astray are no start for the exact one.
+            let earlier = acceleration.is_some().then_some(&chains.sampler);
+            let chains = begin(exact, acceleration.as_ref(), earlier, &self.search.modes(), &plan)?;
+            self.chains = Some(Chains { fell_back: acceleration.is_none(), ..chains });
+        }
+    }
+
+    fn start_chains(
+        &mut self,
+        exact: &Target,
+        settings: &Settings,
+        observer: &dyn Observer,
+    ) -> Result<Option<Acceleration>> {
+        observer.stage("Preparing the fast likelihood");
+        let (plan, modes, keep_going) = (settings.plan(), self.search.modes(), || !observer.is_interrupted());
+        let found = if settings.exact { None } else { Acceleration::find(exact, &modes, &plan, &keep_going) };
+        if observer.is_interrupted() {
+            observer.progress(self)?;
             return Err(interrupted());
         }
-        let check = acceleration.as_ref().map(|acceleration| acceleration.check(&draws));
-        let (Some(failed), Some(false)) = (&acceleration, check.as_ref().map(FastCheck::passes)) else {
-            return Ok(Sampled { chains, target, check });
-        };
-        if !finished {
-            return Err(interrupted());
+        let (acceleration, pilot) = found.unzip();
+        self.chains = Some(begin(exact, acceleration.as_ref(), pilot.as_ref(), &modes, &plan)?);
+        Ok(acceleration)
+    }
+
+    /// Goes on to the end or an interruption. The observer sees the state after every round.
+    /// `None` if the chains have led to a new mode, and must start again.
+    fn advance(
+        &mut self,
+        exact: &Target,
+        space: &Space,
+        mut chains: Chains,
+        observer: &dyn Observer,
+    ) -> Result<Option<Chains>> {
+        let mut modes = self.search.modes();
+        loop {
+            let (excess, point) = chains.sampler.highest(space, &modes);
+            if excess > chains.tolerated + SURPRISE && self.surprises < MOST_SURPRISES {
+                self.surprises += 1;
+                if self.look_from(exact, point, &modes)? {
+                    return Ok(None);
+                }
+                modes = self.search.modes();
+                chains.tolerated = chains.sampler.highest(space, &modes).0.max(0.0) * 2.0;
+            }
+            let stop = chains.sampler.phase() == Phase::Finished || observer.is_interrupted();
+            self.chains = Some(chains);
+            observer.progress(self)?;
+            chains = self.chains.take().ok_or_else(interrupted)?;
+            if stop {
+                return Ok(Some(chains));
+            }
+            chains.sampler.advance(space);
         }
-        observer.stage("Refining the fast likelihood");
-        acceleration = failed.refine(exact, &draws, &plan);
-        // Chains that a faulty form may have led astray are no start for the exact one.
-        let earlier = acceleration.is_some().then_some(&chains.sampler);
-        chains = begin(exact, acceleration.as_ref(), earlier, &state.modes, &plan)?;
-        chains.fell_back = acceleration.is_none();
+    }
+
+    /// Searches from a point. Returns whether that found a notable mode besides the `known` ones.
+    fn look_from(&mut self, exact: &Target, point: &[f64], known: &[Mode]) -> Result<bool> {
+        let space = Space::new(exact);
+        self.search.consider(&space, point);
+        while !self.search.is_finished() {
+            self.search.advance(&space)?;
+        }
+        let modes = self.search.modes();
+        Ok(modes
+            .iter()
+            .zip(Mode::shares(&modes))
+            .any(|(mode, share)| share > NOTABLE_SHARE && !known.iter().any(|one| one.is_same_as(mode))))
     }
 }
 
@@ -83,21 +187,12 @@ fn begin(
     let space = Space::new(acceleration.map_or(exact, |acceleration| &acceleration.target));
     let carried_on = earlier.and_then(|earlier| earlier.handed_on(&space, plan.clone()));
     let sampler = carried_on.map_or_else(|| Sampler::new(&space, modes, plan.clone()), Ok)?;
-    Ok(Chains { recipe: acceleration.map(|acceleration| acceleration.recipe.clone()), fell_back: false, sampler })
-}
-
-/// Goes on to the end or an interruption. The observer sees the state after every round.
-fn advance(space: &Space, mut chains: Chains, state: &mut State, observer: &dyn Observer) -> Result<Chains> {
-    loop {
-        let stop = chains.sampler.phase() == Phase::Finished || observer.is_interrupted();
-        state.chains = Some(chains);
-        observer.progress(state)?;
-        chains = state.chains.take().ok_or_else(interrupted)?;
-        if stop {
-            return Ok(chains);
-        }
-        chains.sampler.advance(space);
-    }
+    Ok(Chains {
+        recipe: acceleration.map(|acceleration| acceleration.recipe.clone()),
+        fell_back: false,
+        sampler,
+        tolerated: 0.0,
+    })
 }
 
 fn interrupted() -> Diagnostic {

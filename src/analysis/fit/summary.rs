@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use super::Method;
 use crate::analysis::FastCheck;
 use crate::analysis::findings::Findings;
-use crate::inference::Marginal;
+use crate::inference::{KernelName, Marginal};
 use crate::law::Approximation;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -42,6 +42,8 @@ pub(crate) struct Summary {
 /// Counts are for each chain.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Sampling {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<KernelName>,
     pub chains: usize,
     pub draws: usize,
     pub warmup: usize,

@@ -12,7 +12,7 @@ use crate::model::{Contents, DataKind, DataSet, Model};
 pub(super) struct Drawn<'a> {
     set: &'a DataSet,
     domain: &'a Domain,
-    cells: &'a [u32],
+    cells: Vec<usize>,
     points: Option<&'a Points>,
     /// On the scale of the file: any `transform` is undone.
     pub values: Vec<f64>,
@@ -27,14 +27,20 @@ impl<'a> Drawn<'a> {
             let set = model.inputs.set(&observation.data)?;
             let contents = (set.kind == DataKind::Points).then(|| model.inputs.contents(&set.name)).transpose()?;
             let points = if let Some(Contents::Points(points)) = contents { Some(points) } else { None };
-            let own = values.by_ref().take(observation.cells.len());
+            let own = values.by_ref().take(observation.values.len());
             let own: Vec<_> = own.map(|&value| if set.request.log { value.exp() } else { value }).collect();
             if own.iter().any(|value| !value.is_finite() || (set.request.log && *value == 0.0)) {
                 return Err(Diagnostic::input(format!("the simulated `{}` is beyond the range of numbers", set.name))
                     .at(&observation.span)
                     .hint("check the values of the parameters; with `transform = \"log\"`, the model describes logarithms"));
             }
-            sets.push(Self { set, domain: &model.inputs.domain, cells: &observation.cells, points, values: own });
+            sets.push(Self {
+                set,
+                domain: &model.inputs.domain,
+                cells: observation.weights.main_cells(),
+                points,
+                values: own,
+            });
         }
         Ok(sets)
     }
@@ -83,7 +89,7 @@ impl<'a> Drawn<'a> {
 
     fn on_cells(&self) -> Vec<f64> {
         let mut field = vec![f64::NAN; self.domain.cell_count()];
-        self.cells.iter().zip(&self.values).for_each(|(&cell, &value)| field[cell as usize] = value);
+        self.cells.iter().zip(&self.values).for_each(|(&cell, &value)| field[cell] = value);
         field
     }
 
@@ -130,7 +136,7 @@ impl<'a> Drawn<'a> {
             Some(_) => data::read_points(&request, self.domain)
                 .map(|read| read.points.iter().map(|point| point.value).collect()),
             None => data::read_field(&request, self.domain)
-                .map(|read| self.cells.iter().map(|&cell| read.values[cell as usize]).collect()),
+                .map(|read| self.cells.iter().map(|&cell| read.values[cell]).collect()),
         };
         let agrees = |(&read, &written): (&f64, &f64)| {
             (if request.log { read.exp() } else { read } - written).abs() <= 1e-6 * written.abs()

@@ -67,7 +67,10 @@ impl Format {
             _ if geotiff::is_tiff(&start) => return Ok(Some(Self::GeoTiff)),
             [b'G', b'R', b'I', b'B', _, _, _, 1 | 2, ..] => "GRIB",
             [0x0e, 0x03, 0x13, 0x01, ..] => "HDF4",
-            [0, 0, 0x27, 0x0a, ..] => "a shapefile",
+            [0, 0, 0x27, 0x0a, ..] => {
+                return Err(Diagnostic::input(format!("`{}` is a shapefile, which holds no raster", path.display()))
+                    .hint("read it with `shapes` or `points`, or give `field` its `.dbf` as a table"));
+            }
             [b'P', b'A', b'R', b'1', 0x15, ..] => "Parquet",
             _ => return Ok(ascii::is_ascii_grid(&start).then_some(Self::Ascii)),
         };

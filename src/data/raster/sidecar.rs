@@ -49,6 +49,9 @@ impl Request {
         if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("shp")) {
             return OF_SHAPEFILE.into_iter().filter_map(found).collect();
         }
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dbf")) {
+            return found("cpg").into_iter().collect();
+        }
         let Ok(Some(format @ (Format::Ascii | Format::GeoTiff))) = Format::of(path) else { return Vec::new() };
         // Viewers keep their statistics in this file, and rewrite it at will.
         let bears = |_: &(&str, PathBuf)| !Auxiliary::of(path).is_ok_and(|facts| facts == Auxiliary::default());

@@ -1,4 +1,5 @@
 //! The default kernel: independence proposals, blended with random walks in the proposal's own scores.
+//! They move the parameters outside the linear block, which is then drawn afresh.
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
@@ -6,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::chain::Walker;
 use super::mixture::{Mixture, Visit};
 use crate::inference::Mode;
-use crate::inference::matrix::dot;
 use crate::inference::space::Space;
+use crate::linalg::dot;
 
 /// Seconds for an evaluation above which the cheap parameters get moves of their own.
 const COSTLY_SECONDS: f64 = 1e-3;
@@ -27,32 +28,39 @@ impl Blended {
         Self { mixture: Mixture::around(space, modes), walk_share: 0.2 }
     }
 
-    /// `slowness` is the number of steps that one independent draw has lately taken.
-    pub fn adapt(&mut self, visits: &[Visit], worth: f64, slowness: f64, may_grow: bool) {
-        self.mixture = self.mixture.refitted(visits, worth, may_grow && slowness > SLUGGISH);
-        self.walk_share = (0.02 * slowness).clamp(0.04, 0.4);
+    /// `autocorrelation_time` is the number of steps that one independent draw has lately taken.
+    pub fn adapt(&mut self, visits: &[Visit], effective_size: f64, autocorrelation_time: f64, may_grow: bool) {
+        self.mixture = self.mixture.refitted(visits, effective_size, may_grow && autocorrelation_time > SLUGGISH);
+        self.walk_share = (0.02 * autocorrelation_time).clamp(0.04, 0.4);
     }
 
-    /// `proposal` caches the mixture's log density at the chain's place.
+    /// `proposal` caches the mixture's log density at the chain's coordinates.
     pub fn step(&self, walker: &mut Walker, proposal: &mut Option<f64>) {
-        let proposal = proposal.get_or_insert_with(|| self.mixture.log_density(&walker.chain.position.place));
+        if !walker.chain.position.unconstrained.is_empty() {
+            self.move_nonlinear(walker, proposal);
+        }
+        walker.redraw_scores();
+    }
+
+    fn move_nonlinear(&self, walker: &mut Walker, proposal: &mut Option<f64>) {
+        let proposal = proposal.get_or_insert_with(|| self.mixture.log_density(&walker.chain.position.unconstrained));
         if walker.chain.random.random_bool(self.walk_share) {
             self.walk(walker, proposal);
         } else {
-            let place = self.mixture.draw(&mut walker.chain.random);
-            self.consider(walker, place, 0.0, proposal);
+            let unconstrained = self.mixture.draw(&mut walker.chain.random);
+            self.consider(walker, unconstrained, 0.0, proposal);
         }
-        let density = walker.space.density;
+        let density = walker.surveyor.space.density;
         let costly = density.coordinates().iter().filter(|coordinate| coordinate.costly).count();
-        if (1..walker.space.dimension()).contains(&costly) && density.cost() > COSTLY_SECONDS {
+        if (1..walker.surveyor.space.nonlinear.len()).contains(&costly) && density.cost().value > COSTLY_SECONDS {
             (0..CHEAP_MOVES).for_each(|_| self.move_cheaply(walker, costly, proposal));
         }
     }
 
     /// `log_odds` is what the move adds to those of an independence proposal.
-    fn consider(&self, walker: &mut Walker, place: Vec<f64>, log_odds: f64, proposal: &mut f64) -> bool {
-        let there = self.mixture.log_density(&place);
-        let accepted = walker.consider(place, *proposal - there + log_odds);
+    fn consider(&self, walker: &mut Walker, unconstrained: Vec<f64>, log_odds: f64, proposal: &mut f64) -> bool {
+        let there = self.mixture.log_density(&unconstrained);
+        let accepted = walker.consider(unconstrained, *proposal - there + log_odds);
         if accepted {
             *proposal = there;
         }
@@ -63,28 +71,30 @@ impl Blended {
     /// those of an independence proposal times the ratio of the scores' densities.
     fn walk(&self, walker: &mut Walker, proposal: &mut f64) {
         let chain = &mut *walker.chain;
-        let transport = self.mixture.responsible(&chain.position.place, *proposal, &mut chain.random);
-        let (scores, _) = transport.scores(&chain.position.place);
+        let transport = self.mixture.responsible(&chain.position.unconstrained, *proposal, &mut chain.random);
+        let (scores, _) = transport.scores(&chain.position.unconstrained);
         let jitter = (0.5 * walker.normal()).exp();
         let stride = 2.0 * jitter * walker.stride(0) / (scores.len() as f64).sqrt();
         let moved: Vec<f64> = scores.iter().map(|score| score + stride * walker.normal()).collect();
         let log_odds = self.mixture.log_score_density(&moved) - self.mixture.log_score_density(&scores);
-        let accepted = self.consider(walker, transport.place(&moved), log_odds, proposal);
-        walker.adapt(0, accepted, 0.3);
+        let accepted = self.consider(walker, transport.unconstrained(&moved), log_odds, proposal);
+        walker.adapt(0, f64::from(accepted), 0.3);
     }
 
     /// Redraws the scores after the first `costly`, wholly or in part, in a way that keeps a standard normal.
     fn move_cheaply(&self, walker: &mut Walker, costly: usize, proposal: &mut f64) {
         let chain = &mut *walker.chain;
-        let transport = self.mixture.responsible(&chain.position.place, *proposal, &mut chain.random);
-        let (scores, _) = transport.scores(&chain.position.place);
+        let transport = self.mixture.responsible(&chain.position.unconstrained, *proposal, &mut chain.random);
+        let (scores, _) = transport.scores(&chain.position.unconstrained);
         let kept: f64 = if chain.random.random_bool(0.3) { 0.9 } else { 0.0 };
         let mut moved = scores.clone();
         moved[costly..].iter_mut().for_each(|one| *one = kept * *one + (1.0 - kept * kept).sqrt() * walker.normal());
-        let mut place = transport.place(&moved);
+        let mut unconstrained = transport.unconstrained(&moved);
         // Rounding must not make the costly parameters look new.
-        transport.order()[..costly].iter().for_each(|&index| place[index] = walker.chain.position.place[index]);
+        transport.order()[..costly]
+            .iter()
+            .for_each(|&index| unconstrained[index] = walker.chain.position.unconstrained[index]);
         let excess = |scores: &[f64]| self.mixture.log_score_density(scores) + dot(scores, scores) / 2.0;
-        self.consider(walker, place, excess(&moved) - excess(&scores), proposal);
+        self.consider(walker, unconstrained, excess(&moved) - excess(&scores), proposal);
     }
 }

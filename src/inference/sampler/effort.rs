@@ -25,6 +25,7 @@ pub(super) struct Effort {
 }
 
 impl Effort {
+    /// `cost` is the seconds of one evaluation.
     pub fn new(cost: f64, evaluations_a_step: usize, chains: usize, goal: Option<f64>) -> Self {
         let (usual_goal, evaluations) = match cost {
             ..1e-4 => (HIGHEST_GOAL, (60.0 / cost).min(2e6)),
@@ -41,16 +42,16 @@ impl Effort {
         ((self.goal / 8.0).max(200.0) / self.chains).max(30.0) as usize
     }
 
-    /// Warm-up goes on until it has taken a fair part of what sampling would take at the present `slowness`.
-    pub fn has_warmed_up(&self, steps_a_chain: usize, slowness: f64) -> bool {
-        let share = if slowness > 5.0 { 0.5 } else { 0.25 };
-        steps_a_chain as f64 * self.chains >= (share * self.goal * slowness).min(0.3 * self.most_steps)
+    /// Warm-up goes on until it has taken a fair part of what sampling would take at the present `autocorrelation_time`.
+    pub fn has_warmed_up(&self, steps_a_chain: usize, autocorrelation_time: f64) -> bool {
+        let share = if autocorrelation_time > 5.0 { 0.5 } else { 0.25 };
+        steps_a_chain as f64 * self.chains >= (share * self.goal * autocorrelation_time).min(0.3 * self.most_steps)
     }
 
     /// The steps for each kept draw, such that `draws` a chain stay within the limit.
-    pub fn thinning(&self, slowness: f64, draws: Option<usize>) -> usize {
+    pub fn thinning(&self, autocorrelation_time: f64, draws: Option<usize>) -> usize {
         let draws = draws.map_or(2.0 * self.goal, |draws| draws as f64 * self.chains);
-        ((slowness / 2.0).min(self.most_steps / draws) as usize).clamp(1, MOST_THINNING)
+        ((autocorrelation_time / 2.0).min(self.most_steps / draws) as usize).clamp(1, MOST_THINNING)
     }
 
     /// The draws a chain that `wanted` comes to, as a round number within the limits.
@@ -59,9 +60,9 @@ impl Effort {
         ((wanted.min(affordable) / 50.0).ceil() as usize).saturating_mul(50).clamp(100, MOST_DRAWS)
     }
 
-    /// Warm-up tends to overstate the slowness, and a run that falls short is simply extended.
+    /// Warm-up tends to overstate the autocorrelation_time, and a run that falls short is simply extended.
     pub fn first_draws(&self, thinning: usize) -> usize {
-        self.draws(1.8 * self.goal / self.chains, thinning)
+        self.draws(1.65 * self.goal / self.chains, thinning)
     }
 
     /// By what factor `count` draws fall short of fixing DIC, from the Monte Carlo error of their mean log-likelihood.

@@ -1,16 +1,12 @@
 //! The paper's sampler: a random walk in one parameter at a time, and a Gibbs step for those in which the
 //! log-likelihood is quadratic.
 
-use std::f64::consts::SQRT_2;
-
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
-use statrs::function::erf::erfc;
 
 use super::chain::Walker;
 use crate::inference::Mode;
-use crate::inference::diagnostics::normal_quantile;
-use crate::inference::matrix::{Cholesky, diagonal};
+use crate::inference::linear::Truncated;
 use crate::inference::space::Space;
 
 /// The share of Gibbs steps left to the random walk, which reaches into a prior's heavy tails.
@@ -26,11 +22,18 @@ pub(super) struct Metropolis {
 
 impl Metropolis {
     pub fn new(space: &Space, mode: &Mode) -> Self {
-        let (factor, sds) = (Cholesky::of_covariance(&mode.covariance), mode.sds());
-        let units = diagonal(space.dimension(), |_| 1.0);
-        let widths = units.iter().enumerate().map(|(index, unit)| factor.solve(unit)[index].sqrt().recip()).collect();
+        let (laplace, sds) = (&mode.laplace, mode.laplace.sds());
+        let width = |index: usize| {
+            let mut moved = laplace.centre.clone();
+            moved[index] += sds[index];
+            sds[index] / laplace.squared_distance(&moved).sqrt()
+        };
+        let widths = (0..sds.len())
+            .map(|index| Some(width(index)).filter(|width| width.is_normal()).unwrap_or(sds[index]))
+            .collect();
         let nodes = space.density.coordinates().iter().enumerate().map(|(index, coordinate)| {
-            let node = |side: f64| space.transforms[index].value(mode.place[index] + side * sds[index].min(1.0));
+            let node =
+                |side: f64| space.transforms[index].constrain(mode.laplace.centre[index] + side * sds[index].min(1.0));
             coordinate.linear.then(|| [-1.0, 0.0, 1.0].map(node))
         });
         Self { widths, nodes: nodes.collect() }
@@ -40,10 +43,10 @@ impl Metropolis {
         for (index, (width, nodes)) in self.widths.iter().zip(&self.nodes).enumerate() {
             let nodes = nodes.filter(|_| !walker.chain.random.random_bool(WALK_SHARE));
             if nodes.and_then(|nodes| gibbs(walker, index, nodes)).is_none() {
-                let mut place = walker.chain.position.place.clone();
-                place[index] += 2.4 * width * walker.stride(index) * walker.normal();
-                let accepted = walker.consider(place, 0.0);
-                walker.adapt(index, accepted, 0.44);
+                let mut unconstrained = walker.chain.position.unconstrained.clone();
+                unconstrained[index] += 2.4 * width * walker.stride(index) * walker.normal();
+                let accepted = walker.consider(unconstrained, 0.0);
+                walker.adapt(index, f64::from(accepted), 0.44);
             }
         }
     }
@@ -54,34 +57,30 @@ impl Metropolis {
 ///
 /// `None` if there is no such Gaussian, which never depends on the parameter's own value.
 fn gibbs(walker: &mut Walker, index: usize, nodes: [f64; 3]) -> Option<()> {
-    let density = walker.space.density;
+    let density = walker.surveyor.space.density;
     let mut point = walker.chain.position.point.clone();
     let current = point[index];
-    let heights = nodes.map(|node| {
+    let levels = nodes.map(|node| {
         point[index] = node;
-        walker.evaluator.log_likelihood(&point).unwrap_or(f64::NAN) + density.log_prior(index, node)
+        walker.surveyor.evaluator.log_likelihood(&point).unwrap_or(f64::NAN) + density.log_prior_of(index, &point)
     });
-    let slopes = [0, 1].map(|side| (heights[side + 1] - heights[side]) / (nodes[side + 1] - nodes[side]));
+    let slopes = [0, 1].map(|side| (levels[side + 1] - levels[side]) / (nodes[side + 1] - nodes[side]));
     let variance = (nodes[2] - nodes[0]) / (2.0 * (slopes[0] - slopes[1]));
     let mean = (nodes[0] + nodes[1]) / 2.0 + slopes[0] * variance;
     let sd = Some(variance.sqrt()).filter(|sd| sd.is_normal() && mean.is_finite())?;
 
     let coordinate = &density.coordinates()[index];
     let score = |value: f64| (value - mean) / sd;
-    // Probabilities keep their digits in the lower tail only.
-    let side = if score(coordinate.lower) > 0.0 { -1.0 } else { 1.0 };
-    let [from, to] = [coordinate.lower, coordinate.upper].map(|bound| erfc(-side * score(bound) / SQRT_2) / 2.0);
-    if (to - from).abs() <= 1e-9 * from.max(to) + 1e-290 {
-        return None;
-    }
-    let value = mean + side * sd * normal_quantile(from + (to - from) * walker.chain.random.random::<f64>());
+    let law = Truncated::new(score(coordinate.lower), score(coordinate.upper));
+    let value = mean + sd * law.value(walker.normal());
 
-    let transform = walker.space.transforms[index];
-    let mut place = walker.chain.position.place.clone();
-    let log_proposal = |value: f64, place: f64| -score(value).powi(2) / 2.0 + transform.log_slope(place);
-    let back = log_proposal(current, place[index]);
-    place[index] = transform.place(value);
-    let there = log_proposal(value, place[index]);
-    walker.consider(place, back - there);
+    let transform = walker.surveyor.space.transforms[index];
+    let mut unconstrained = walker.chain.position.unconstrained.clone();
+    let log_proposal =
+        |value: f64, unconstrained: f64| law.log_density(score(value)) + transform.log_slope(unconstrained);
+    let back = log_proposal(current, unconstrained[index]);
+    unconstrained[index] = transform.unconstrain(value);
+    let there = log_proposal(value, unconstrained[index]);
+    walker.consider(unconstrained, back - there);
     Some(())
 }

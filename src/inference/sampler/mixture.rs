@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use statrs::function::gamma::ln_gamma;
 
-use super::Random;
+use super::chain::Random;
 use super::transport::Transport;
 use crate::inference::Mode;
-use crate::inference::matrix::dot;
 use crate::inference::space::{Space, Transform, finite};
+use crate::linalg::dot;
 
 /// Scores are standard normal, except for a share that follows a wider Student's t with four degrees of freedom.
 const WIDE_SCALE: f64 = 1.3;
@@ -24,12 +24,12 @@ const ANCHOR_WEIGHT: f64 = 0.02;
 
 /// Modes with less than this share of the mass by Laplace's approximation, or beyond this count, get no proposals.
 const LEAST_SHARE: f64 = 1e-7;
-const MOST_MODES: usize = 16;
+pub(super) const MOST_MODES: usize = 16;
 
 const MOST_COMPONENTS: usize = 10;
 
 /// The independent draws that a component needs before it is fitted.
-const LEAST_WORTH: f64 = 15.0;
+const LEAST_EFFECTIVE_SIZE: f64 = 15.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Component {
@@ -47,10 +47,10 @@ pub(super) struct Mixture {
     log_factors: [f64; 2],
 }
 
-/// A place that warm-up visited, and for how many steps.
+/// Coordinates that warm-up visited, and for how many steps.
 pub(super) struct Visit<'a> {
-    pub place: &'a [f64],
-    pub height: f64,
+    pub unconstrained: &'a [f64],
+    pub log_density: f64,
     pub stay: f64,
 }
 
@@ -59,7 +59,7 @@ impl Mixture {
         let shares = modes.iter().zip(Mode::shares(modes)).filter(|&(_, share)| share > LEAST_SHARE).take(MOST_MODES);
         let component = |(mode, share): (&Mode, f64)| Component {
             weight: share.max(0.05),
-            transport: Transport::laplace(mode, &order(space, mode)),
+            transport: Transport::laplace(&mode.marginal, &order(space, mode)),
         };
         let components: Vec<_> = shares.map(component).collect();
         Self::new(components.len(), components, FIRST_WIDE_SHARE)
@@ -79,15 +79,15 @@ impl Mixture {
         log_sum(self.log_factors[0] - squares / 2.0, wide)
     }
 
-    fn log_parts(&self, place: &[f64]) -> impl Iterator<Item = f64> {
+    fn log_parts(&self, unconstrained: &[f64]) -> impl Iterator<Item = f64> {
         self.components.iter().map(move |component| {
-            let (scores, log_jacobian) = component.transport.scores(place);
+            let (scores, log_jacobian) = component.transport.scores(unconstrained);
             finite(component.weight.ln() + self.log_score_density(&scores) + log_jacobian)
         })
     }
 
-    pub fn log_density(&self, place: &[f64]) -> f64 {
-        self.log_parts(place).reduce(log_sum).unwrap_or(f64::NEG_INFINITY)
+    pub fn log_density(&self, unconstrained: &[f64]) -> f64 {
+        self.log_parts(unconstrained).reduce(log_sum).unwrap_or(f64::NEG_INFINITY)
     }
 
     fn pick(&self, probabilities: impl Iterator<Item = f64>, random: &mut Random) -> &Transport {
@@ -106,17 +106,17 @@ impl Mixture {
             scale = WIDE_SCALE * (2.0 / (random.sample::<f64, _>(Exp1) + random.sample::<f64, _>(Exp1))).sqrt();
         }
         let scores = transport.order().iter().map(|_| scale * random.sample::<f64, _>(StandardNormal));
-        transport.place(&scores.collect::<Vec<_>>())
+        transport.unconstrained(&scores.collect::<Vec<_>>())
     }
 
-    /// A component, chosen by its share of the density at `place`, whose logarithm is given.
-    pub fn responsible(&self, place: &[f64], log_density: f64, random: &mut Random) -> &Transport {
-        self.pick(self.log_parts(place).map(|part| (part - log_density).exp()), random)
+    /// A component, chosen by its share of the density at `unconstrained`, whose logarithm is given.
+    pub fn responsible(&self, unconstrained: &[f64], log_density: f64, random: &mut Random) -> &Transport {
+        self.pick(self.log_parts(unconstrained).map(|part| (part - log_density).exp()), random)
     }
 
     /// Fits the mixture by expectation-maximisation to visits that are worth so many independent draws.
     /// With `grow` it gains components, if there are draws enough.
-    pub fn refitted(&self, visits: &[Visit], worth: f64, grow: bool) -> Self {
+    pub fn refitted(&self, visits: &[Visit], effective_size: f64, grow: bool) -> Self {
         let mut mixture = self.clone();
         if mixture.components.len() == self.anchors {
             let anchors =
@@ -125,15 +125,17 @@ impl Mixture {
         }
         let fitted = mixture.components.len() - self.anchors;
         let dimension = self.components[0].transport.order().len();
-        let grow =
-            grow && fitted < MOST_COMPONENTS && worth > (fitted + 2) as f64 * (LEAST_WORTH + 4.0 * dimension as f64);
+        let grow = grow
+            && fitted < MOST_COMPONENTS
+            && effective_size > (fitted + 2) as f64 * (LEAST_EFFECTIVE_SIZE + 4.0 * dimension as f64);
         for round in 0..if grow { 4 } else { fitted.min(2) } {
             let mut claims = mixture.claims(visits);
             if grow && round == 0 {
                 mixture.add_claims(visits, &mut claims);
             }
             let total: f64 = visits.iter().map(|visit| visit.stay).sum();
-            let refit = |(transport, claim): (&Transport, Vec<f64>)| refit(transport, visits, &claim, total, worth);
+            let refit =
+                |(transport, claim): (&Transport, Vec<f64>)| refit(transport, visits, &claim, total, effective_size);
             let fitted: Vec<_> = claims.into_par_iter().filter_map(refit).collect();
             if !fitted.is_empty() {
                 let anchors = &mixture.components[..self.anchors];
@@ -152,7 +154,7 @@ impl Mixture {
             return vec![(&only.transport, visits.iter().map(|visit| visit.stay).collect())];
         }
         let shares = |visit: &Visit| {
-            let parts: Vec<f64> = self.log_parts(visit.place).collect();
+            let parts: Vec<f64> = self.log_parts(visit.unconstrained).collect();
             // With several modes, the visits to one that has no fitted component belong to its anchor.
             let total = parts[if self.anchors > 1 { 0 } else { 1 }..].iter().copied().fold(f64::NEG_INFINITY, log_sum);
             parts[self.anchors..].iter().map(|part| visit.stay * (part - total).exp()).collect::<Vec<_>>()
@@ -165,14 +167,15 @@ impl Mixture {
     /// Gives the visits that the mixture serves worst to two new components, one on each side of the direction
     /// in which they are spread most.
     fn add_claims(&self, visits: &[Visit], claims: &mut Vec<(&Transport, Vec<f64>)>) {
-        let neglect: Vec<f64> = visits.par_iter().map(|visit| visit.height - self.log_density(visit.place)).collect();
+        let neglect: Vec<f64> =
+            visits.par_iter().map(|visit| visit.log_density - self.log_density(visit.unconstrained)).collect();
         let mut worst: Vec<usize> = (0..visits.len()).collect();
         worst.sort_by(|&one, &other| neglect[other].total_cmp(&neglect[one]));
         worst.truncate(visits.len() / 4);
         let claimed = |claim: &[f64]| worst.iter().map(|&index| claim[index]).sum::<f64>();
         let parent = claims.iter().max_by(|one, other| claimed(&one.1).total_cmp(&claimed(&other.1)));
         let Some(&(parent, _)) = parent else { return };
-        let scores: Vec<_> = worst.iter().map(|&index| parent.scores(visits[index].place).0).collect();
+        let scores: Vec<_> = worst.iter().map(|&index| parent.scores(visits[index].unconstrained).0).collect();
         let spread = |axis: usize| scores.iter().map(|scores| scores[axis].abs()).sum::<f64>();
         let axis = (0..parent.order().len()).max_by(|&one, &other| spread(one).total_cmp(&spread(other))).unwrap_or(0);
         let mut sides = [vec![0.0; visits.len()], vec![0.0; visits.len()]];
@@ -185,20 +188,21 @@ impl Mixture {
 }
 
 /// `None` for a component that accounts for too little to be fitted.
-fn refit(transport: &Transport, visits: &[Visit], claim: &[f64], total: f64, worth: f64) -> Option<Component> {
+fn refit(transport: &Transport, visits: &[Visit], claim: &[f64], total: f64, effective_size: f64) -> Option<Component> {
     let claimed = visits.iter().zip(claim).filter(|(visit, claim)| **claim > 1e-3 * visit.stay);
-    let (places, mut weights): (Vec<_>, Vec<f64>) = claimed.map(|(visit, &claim)| (visit.place, claim)).unzip();
+    let (points, mut weights): (Vec<_>, Vec<f64>) = claimed.map(|(visit, &claim)| (visit.unconstrained, claim)).unzip();
     let sum: f64 = weights.iter().sum();
     weights.iter_mut().for_each(|weight| *weight /= sum);
-    let worth = (worth * sum / total).min(dot(&weights, &weights).recip());
-    (worth >= LEAST_WORTH && !places.is_empty())
-        .then(|| Component { weight: sum / total, transport: transport.refitted(&places, &weights, worth) })
+    let effective_size = (effective_size * sum / total).min(dot(&weights, &weights).recip());
+    (effective_size >= LEAST_EFFECTIVE_SIZE && !points.is_empty())
+        .then(|| Component { weight: sum / total, transport: transport.refitted(&points, &weights, effective_size) })
 }
 
 /// Costly parameters first, so that the rest can move alone. Among each kind, the wide scales that others depend on.
 fn order(space: &Space, mode: &Mode) -> Vec<usize> {
-    let sds = mode.sds();
-    let kind = |index: usize| {
+    let sds = mode.marginal.sds();
+    let kind = |position: usize| {
+        let index = space.nonlinear[position];
         (!space.density.coordinates()[index].costly, matches!(space.transforms[index], Transform::Line { .. }))
     };
     let mut order: Vec<usize> = (0..sds.len()).collect();

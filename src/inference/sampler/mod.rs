@@ -3,6 +3,7 @@
 mod blended;
 mod chain;
 mod effort;
+mod hamiltonian;
 mod metropolis;
 mod mixture;
 mod regression;
@@ -12,34 +13,38 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::diagnostics::{mean_effective_size, mean_error};
+use super::diagnostics::{mean_effective_size, mean_error, median};
 use super::space::Space;
 use super::{Draws, Marginal, Mode};
 use crate::diagnostic::{Diagnostic, Result};
 use blended::Blended;
 pub(crate) use chain::Tally;
-use chain::{Chain, Walker};
+use chain::{Chain, Random, Surveyor, Walker, log_density_at};
 use effort::Effort;
 pub(crate) use effort::HIGHEST_R_HAT;
+use hamiltonian::{Hamiltonian, TYPICAL_STEPS};
 use metropolis::Metropolis;
-use mixture::Visit;
-
-type Random = rand_xoshiro::Xoshiro256PlusPlus;
+use mixture::{MOST_MODES, Visit};
 
 /// The counted time of a round for one chain.
 const ROUND_SECONDS: f64 = 0.05;
 
-/// The most places that one stage of warm-up records, in all chains together.
+/// The most positions that one stage of warm-up records, in all chains together.
 const MOST_RECORDED: usize = 6000;
 
 /// How often draws that turn out poor may be given up for more warm-up.
 const MOST_RESTARTS: usize = 2;
 
+/// With more parameters outside the linear block than the first, independent proposals are not tried. With fewer
+/// than the second, Hamiltonian trajectories are not.
+const MOST_PROPOSED: usize = 24;
+const FEWEST_HAMILTONIAN: usize = 8;
+
 /// The algorithm that draws from the posterior.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum SamplerKind {
-    /// Independence and block proposals, fitted to the posterior in warm-up
+    /// Exact draws of linear coefficients, and fitted proposals or NUTS for the rest
     #[default]
     Auto,
     /// One parameter at a time, as in the paper; slow on ridges
@@ -58,10 +63,38 @@ pub(crate) struct Plan {
     pub seed: u64,
 }
 
+/// What moves the parameters outside the linear block.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum KernelName {
+    Independence,
+    Nuts,
+    Metropolis,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Kernel {
     Blended(Blended),
+    Hamiltonian(Hamiltonian),
     Metropolis(Metropolis),
+}
+
+impl Kernel {
+    fn has_scores(&self, space: &Space) -> bool {
+        matches!(self, Self::Blended(_)) && !space.linear().is_empty()
+    }
+
+    /// The counted seconds of an evaluation, and the evaluations in a step.
+    fn work(&self, space: &Space) -> (f64, usize) {
+        let (cost, coordinates) = (space.density.cost(), space.density.coordinates());
+        match self {
+            Self::Blended(_) => (cost.value + space.linear_seconds(), 1),
+            Self::Hamiltonian(_) => (TYPICAL_STEPS * cost.gradient + space.linear_seconds(), 1),
+            Self::Metropolis(_) => {
+                (cost.value, coordinates.iter().filter(|one| one.costly).count().max(space.dimension() / 4).max(1))
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -76,6 +109,7 @@ pub(crate) struct Sampler {
     plan: Plan,
     effort: Effort,
     kernel: Kernel,
+    modes: Vec<Mode>,
     chains: Vec<Chain>,
     phase: Phase,
     /// The steps a chain in this stage of warm-up or of sampling, and how many of them are done.
@@ -87,7 +121,7 @@ pub(crate) struct Sampler {
     warmed: usize,
     stages: usize,
     restarts: usize,
-    /// The last stage's records, and the independent draws that they are worth.
+    /// The last stage's visits, and their effective sample size.
     earlier: (Vec<f64>, f64),
     /// Kept from the last look at the draws, so that they are not summarised twice.
     #[serde(skip)]
@@ -103,14 +137,17 @@ impl Sampler {
             random.jump();
             (mode, random.clone())
         });
-        let started = streams.collect::<Vec<_>>().into_par_iter().map(|(mode, one)| Chain::start(space, mode, one));
-        let chains = started.collect::<Option<Vec<_>>>().filter(|chains| !chains.is_empty());
-        let chains = chains.ok_or_else(|| Diagnostic::failure("the chains found no point to start from"))?;
         let kernel = match plan.kind {
+            SamplerKind::Auto if space.nonlinear.len() > MOST_PROPOSED => Kernel::Hamiltonian(Hamiltonian::new(modes)),
             SamplerKind::Auto => Kernel::Blended(Blended::new(space, modes)),
             SamplerKind::Metropolis => Kernel::Metropolis(Metropolis::new(space, &modes[0])),
         };
-        Ok(Self::warming(space, plan, kernel, chains))
+        let start =
+            |(mode, random): &(&Mode, Random)| Chain::start(space, mode, kernel.has_scores(space), random.clone());
+        let started = space.map(&streams.collect::<Vec<_>>(), space.density.cost().value, start);
+        let chains = started.into_iter().collect::<Option<Vec<_>>>().filter(|chains| !chains.is_empty());
+        let chains = chains.ok_or_else(|| Diagnostic::failure("the chains found no point to start from"))?;
+        Ok(Self::warming(space, plan, kernel, &modes[..modes.len().min(MOST_MODES)], chains))
     }
 
     /// A sampler for a nearly equal density that carries on from this one's positions and proposals.
@@ -118,16 +155,27 @@ impl Sampler {
     pub fn handed_on(&self, space: &Space, plan: Plan) -> Option<Self> {
         let mut chains = self.chains.clone();
         let fits = (plan.kind, plan.chains) == (self.plan.kind, self.plan.chains);
-        (fits && chains.par_iter_mut().all(|chain| chain.revisit(space)))
-            .then(|| Self { stages: 1, ..Self::warming(space, plan, self.kernel.clone(), chains) })
+        (fits && chains.iter_mut().all(|chain| chain.revisit(space))).then(|| {
+            // Its steps count as warm-up, unless the length of that is given.
+            let (warmed, stages) =
+                if plan.warmup.is_none() { (self.warmed + self.steps, self.stages.max(1)) } else { (0, 1) };
+            Self {
+                warmed,
+                stages,
+                earlier: self.earlier.clone(),
+                ..Self::warming(space, plan, self.kernel.clone(), &self.modes, chains)
+            }
+        })
     }
 
-    fn warming(space: &Space, plan: Plan, kernel: Kernel, chains: Vec<Chain>) -> Self {
-        let effort = Effort::new(space.density.cost(), evaluations_a_step(space, &plan), plan.chains, plan.goal);
+    fn warming(space: &Space, plan: Plan, kernel: Kernel, modes: &[Mode], chains: Vec<Chain>) -> Self {
+        let (seconds, evaluations) = kernel.work(space);
+        let effort = Effort::new(seconds, evaluations, plan.chains, plan.goal);
         let mut sampler = Self {
             plan,
             effort,
             kernel,
+            modes: modes.to_vec(),
             chains,
             phase: Phase::WarmUp,
             steps: 0,
@@ -153,6 +201,24 @@ impl Sampler {
         (before + self.done, before + self.steps)
     }
 
+    /// The highest point that the chains have met, and by how much its log density exceeds that of every mode.
+    pub fn highest(&self, space: &Space, modes: &[Mode]) -> (f64, &[f64]) {
+        let known = modes
+            .iter()
+            .map(|mode| log_density_at(space, mode, self.kernel.has_scores(space)))
+            .fold(f64::NEG_INFINITY, f64::max);
+        let highest = self.chains.iter().map(|chain| &chain.highest).max_by(|one, other| one.0.total_cmp(&other.0));
+        highest.map_or((f64::NEG_INFINITY, &[]), |(level, point)| (level - known, point))
+    }
+
+    pub fn kernel_name(&self) -> KernelName {
+        match self.kernel {
+            Kernel::Blended(_) => KernelName::Independence,
+            Kernel::Hamiltonian(_) => KernelName::Nuts,
+            Kernel::Metropolis(_) => KernelName::Metropolis,
+        }
+    }
+
     pub fn warmup_steps(&self) -> usize {
         self.warmed
     }
@@ -169,6 +235,7 @@ impl Sampler {
     /// Those kept so far.
     pub fn draws(&self) -> Draws {
         let mut columns = self.columns();
+        columns.pop();
         if self.phase == Phase::WarmUp {
             columns.iter_mut().for_each(Vec::clear);
         }
@@ -180,7 +247,7 @@ impl Sampler {
     }
 
     fn width(&self) -> usize {
-        self.chains[0].position.place.len() + 1
+        self.chains[0].position.point.len() + 2
     }
 
     fn columns(&self) -> Vec<Vec<f64>> {
@@ -191,28 +258,35 @@ impl Sampler {
 
     /// One round, which takes a fraction of a second unless a single evaluation takes longer.
     pub fn advance(&mut self, space: &Space) {
-        let seconds = (space.density.cost() + 2e-6) * evaluations_a_step(space, &self.plan) as f64;
-        let round = self.done..self.steps.min(self.done + ((ROUND_SECONDS / seconds) as usize).max(1));
+        let (seconds, evaluations) = self.kernel.work(space);
+        let steps = ROUND_SECONDS / ((seconds + 2e-6) * evaluations as f64);
+        let round = self.done..self.steps.min(self.done + (steps as usize).max(1));
         let (kernel, thinning, adapting) = (&self.kernel, self.thinning, self.phase == Phase::WarmUp);
-        self.chains.par_iter_mut().with_max_len(1).for_each(|chain| {
+        let advance = |chain: &mut Chain| {
             space.with_evaluator(|evaluator| {
-                let (mut walker, mut proposal) = (Walker { chain, space, evaluator, adapting }, None);
+                let (mut walker, mut proposal) =
+                    (Walker { chain, surveyor: Surveyor { space, evaluator }, adapting }, None);
                 for step in round.clone() {
                     match kernel {
                         Kernel::Blended(kernel) => kernel.step(&mut walker, &mut proposal),
+                        Kernel::Hamiltonian(kernel) => kernel.step(&mut walker),
                         Kernel::Metropolis(kernel) => kernel.step(&mut walker),
                     }
                     if (step + 1) % thinning == 0 {
                         let Chain { position, record, .. } = &mut *walker.chain;
-                        record.extend(if adapting { &position.place } else { &position.point });
-                        record.push(if adapting { position.height } else { position.log_likelihood });
+                        record.extend(position.point.iter().chain([&position.log_likelihood, &position.log_density]));
                     }
                 }
             });
-        });
+        };
+        if space.density.cost().is_large {
+            self.chains.iter_mut().for_each(advance);
+        } else {
+            self.chains.par_iter_mut().with_max_len(1).for_each(advance);
+        }
         self.done = round.end;
         match self.phase {
-            Phase::WarmUp if self.done == self.steps => self.end_stage(),
+            Phase::WarmUp if self.done == self.steps => self.end_stage(space),
             Phase::Sampling if self.done == self.steps => self.judge_draws(space),
             _ => {}
         }
@@ -226,54 +300,102 @@ impl Sampler {
     }
 
     /// Begins a stage of warm-up, or sampling if the warm-up that was asked for is over.
-    fn begin_stage(&mut self, steps: usize, slowness: f64) {
+    fn begin_stage(&mut self, steps: usize, autocorrelation_time: f64) {
         let steps = match self.plan.warmup.map(|all| all.saturating_sub(self.warmed)) {
-            Some(0) => return self.begin_sampling(slowness),
+            Some(0) => return self.begin_sampling(autocorrelation_time),
             Some(left) if left < 2 * steps => left,
             _ => steps,
         };
         self.begin(Phase::WarmUp, steps, (steps * self.chains.len()).div_ceil(MOST_RECORDED).min(steps));
     }
 
-    fn begin_sampling(&mut self, slowness: f64) {
+    fn begin_sampling(&mut self, autocorrelation_time: f64) {
         let keeps_every_step = self.plan.kind == SamplerKind::Metropolis && self.plan.draws.is_some();
-        let thinning = if keeps_every_step { 1 } else { self.effort.thinning(slowness, self.plan.draws) };
+        let thinning = if keeps_every_step { 1 } else { self.effort.thinning(autocorrelation_time, self.plan.draws) };
         let draws = self.plan.draws.unwrap_or_else(|| self.effort.first_draws(thinning));
         self.earlier = Default::default();
         self.begin(Phase::Sampling, draws * thinning, thinning);
     }
 
-    fn end_stage(&mut self) {
+    fn end_stage(&mut self, space: &Space) {
         (self.warmed, self.stages) = (self.warmed + self.steps, self.stages + 1);
-        let slowness = self.learn();
-        if self.plan.warmup.is_none() && self.stages > 1 && self.effort.has_warmed_up(self.warmed, slowness) {
-            self.begin_sampling(slowness);
+        let autocorrelation_time = self.learn(space);
+        let least_stages = if matches!(self.kernel, Kernel::Hamiltonian(_)) { 3 } else { 2 };
+        if self.turn_hamiltonian(space, autocorrelation_time) {
+            self.begin_stage(self.effort.first_stage(), 1.0);
+        } else if self.plan.warmup.is_none()
+            && self.stages >= least_stages
+            && self.effort.has_warmed_up(self.warmed, autocorrelation_time)
+        {
+            self.begin_sampling(autocorrelation_time);
         } else {
-            self.begin_stage(self.steps + self.steps * 3 / 4, slowness);
+            self.begin_stage(self.steps + self.steps * 3 / 4, autocorrelation_time);
         }
     }
 
-    /// Fits the proposal to the records of this stage and the last. Returns the steps for one independent draw.
-    fn learn(&mut self) -> f64 {
-        let (width, chains) = (self.width(), self.chains.len());
-        let size = |column: &Vec<f64>| mean_effective_size(column, chains).unwrap_or(1.0);
-        let mut sizes: Vec<f64> = self.columns()[..width - 1].iter().map(size).collect();
-        sizes.sort_by(f64::total_cmp);
-        let slowness = (self.steps * chains) as f64 / sizes[0];
-        let Kernel::Blended(kernel) = &mut self.kernel else { return slowness };
+    /// Changes the kernel, if independent proposals have had their chance and trajectories would be quicker.
+    fn turn_hamiltonian(&mut self, space: &Space, autocorrelation_time: f64) -> bool {
+        let kernel = Kernel::Hamiltonian(Hamiltonian::new(&self.modes));
+        let ((seconds, _), (rival, _)) = (self.kernel.work(space), kernel.work(space));
+        let has_room = self.plan.warmup.is_none_or(|all| all >= self.warmed + 3 * self.effort.first_stage());
+        let is_due =
+            matches!(self.kernel, Kernel::Blended(_)) && space.nonlinear.len() >= FEWEST_HAMILTONIAN && self.stages > 3;
+        if !(is_due && has_room && autocorrelation_time > 20.0 && autocorrelation_time * seconds > 2.0 * rival) {
+            return false;
+        }
+        let mut chains = self.chains.clone();
+        if !chains.iter_mut().all(|chain| chain.start_afresh(space)) {
+            return false;
+        }
+        self.effort = Effort::new(rival, 1, self.plan.chains, self.plan.goal);
+        (self.kernel, self.chains, self.stages, self.earlier) = (kernel, chains, 0, Default::default());
+        true
+    }
 
-        let records: Vec<f64> = self.chains.iter().flat_map(|chain| &chain.record).copied().collect();
-        let worth = sizes[sizes.len() / 2];
-        let rows: Vec<&[f64]> = records.chunks_exact(width).chain(self.earlier.0.chunks_exact(width)).collect();
-        let visits = rows.chunk_by(|one, other| one == other).map(|stay| Visit {
-            place: &stay[0][..width - 1],
-            height: stay[0][width - 1],
-            stay: stay.len() as f64,
-        });
-        // Effective sizes are those of means, and understate what slow chains tell of the shape.
-        kernel.adapt(&visits.collect::<Vec<_>>(), 1.5 * (worth + self.earlier.1), slowness, self.stages > 1);
-        self.earlier = (records, worth);
-        slowness
+    /// Fits the kernel to the records of this stage and the last. Returns the steps for one independent draw.
+    fn learn(&mut self, space: &Space) -> f64 {
+        let (width, chains) = (self.width(), self.chains.len());
+        let unconstrained =
+            |chain: &Chain| chain.record.chunks_exact(width).map(|row| space.unconstrain(row)).collect();
+        let visited: Vec<Vec<Vec<f64>>> = self.chains.iter().map(unconstrained).collect();
+        let size = |index: usize| {
+            mean_effective_size(&visited.iter().flatten().map(|row| row[index]).collect::<Vec<_>>(), chains)
+                .unwrap_or(1.0)
+        };
+        let sizes: Vec<f64> = (0..space.dimension()).map(size).collect();
+        let autocorrelation_time = (self.steps * chains) as f64 / sizes.iter().copied().fold(f64::INFINITY, f64::min);
+        match &mut self.kernel {
+            Kernel::Hamiltonian(kernel) => kernel.adapt(&visited, median(&sizes)),
+            Kernel::Blended(kernel) if !space.nonlinear.is_empty() => {
+                let levels =
+                    self.chains.iter().flat_map(|chain| chain.record.chunks_exact(width)).map(|row| row[width - 1]);
+                let rows = visited.iter().flatten().zip(levels);
+                let records: Vec<f64> = rows
+                    .flat_map(|(row, level)| space.nonlinear.iter().map(|&index| row[index]).chain([level]))
+                    .collect();
+                let (count, effective_size) = (
+                    space.nonlinear.len(),
+                    median(&space.nonlinear.iter().map(|&index| sizes[index]).collect::<Vec<_>>()),
+                );
+                let rows: Vec<&[f64]> =
+                    records.chunks_exact(count + 1).chain(self.earlier.0.chunks_exact(count + 1)).collect();
+                let visits = rows.chunk_by(|one, other| one[..count] == other[..count]).map(|stay| Visit {
+                    unconstrained: &stay[0][..count],
+                    log_density: stay[0][count],
+                    stay: stay.len() as f64,
+                });
+                // Effective sizes are those of means, and understate what slow chains tell of the shape.
+                kernel.adapt(
+                    &visits.collect::<Vec<_>>(),
+                    1.5 * (effective_size + self.earlier.1),
+                    autocorrelation_time,
+                    self.stages > 1,
+                );
+                self.earlier = (records, effective_size);
+            }
+            _ => {}
+        }
+        autocorrelation_time
     }
 
     /// Finishes, extends the run, or goes back to warm-up if the chains have met what the proposal did not foresee.
@@ -301,20 +423,10 @@ impl Sampler {
         let width = self.width();
         let stride = (self.steps / self.thinning * self.chains.len()).div_ceil(MOST_RECORDED);
         for chain in &mut self.chains {
-            let rows = chain.record.chunks_exact(width).step_by(stride).flat_map(|row| {
-                let (point, mut place) = (&row[..width - 1], space.place(&row[..width - 1]));
-                place.push(row[width - 1] + space.log_prior(point) + space.log_jacobian(&place));
-                place
-            });
-            chain.record = rows.collect();
+            chain.record = chain.record.chunks_exact(width).step_by(stride).flatten().copied().collect();
         }
         (self.warmed, self.restarts) = (self.warmed + self.steps, self.restarts + 1);
-        let slowness = self.learn();
-        self.begin_stage(self.steps / 2, slowness);
+        let autocorrelation_time = self.learn(space);
+        self.begin_stage(self.steps / 2, autocorrelation_time);
     }
-}
-
-fn evaluations_a_step(space: &Space, plan: &Plan) -> usize {
-    let costly = space.density.coordinates().iter().filter(|coordinate| coordinate.costly).count();
-    if plan.kind == SamplerKind::Auto { 1 } else { costly.max(space.dimension() / 4).max(1) }
 }

@@ -1,6 +1,9 @@
 //! Weighted least squares that keeps only the terms for which the sample gives evidence.
 
-use crate::inference::matrix::{Cholesky, Matrix, dot, square};
+use faer::linalg::solvers::Solve;
+use faer::{Col, Mat, Side};
+
+use crate::linalg::dot;
 
 /// Twice the gain in log-likelihood that a term must bring.
 const EVIDENCE: f64 = 9.0;
@@ -9,11 +12,11 @@ pub(super) struct Design<'a> {
     /// They sum to 1.
     weights: &'a [f64],
     /// The number of independent draws that the sample is worth.
-    worth: f64,
-    centred: Matrix,
+    effective_size: f64,
+    centred: Vec<Vec<f64>>,
     means: Vec<f64>,
     /// The lower triangle of the features' covariance.
-    covariance: Matrix,
+    covariance: Vec<Vec<f64>>,
 }
 
 #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -24,8 +27,8 @@ pub(super) struct Line {
 }
 
 impl<'a> Design<'a> {
-    pub fn new(weights: &'a [f64], worth: f64) -> Self {
-        Self { weights, worth, centred: Vec::new(), means: Vec::new(), covariance: Vec::new() }
+    pub fn new(weights: &'a [f64], effective_size: f64) -> Self {
+        Self { weights, effective_size, centred: Vec::new(), means: Vec::new(), covariance: Vec::new() }
     }
 
     /// The mean, the deviations from it, and those times the weights.
@@ -54,13 +57,13 @@ impl<'a> Design<'a> {
         let count = products.len();
         let (mut unexplained, mut shared) = (dot(&weighted, &centred), products.clone());
         let mut own: Vec<f64> = (0..count).map(|feature| self.entry(feature, feature)).collect();
-        let (mut chosen, mut directions): (Vec<usize>, Matrix) = (Vec::new(), Vec::new());
-        while (chosen.len() as f64) < self.worth / 8.0 {
+        let (mut chosen, mut directions): (Vec<usize>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
+        while (chosen.len() as f64) < self.effective_size / 8.0 {
             let explains = |feature: usize| shared[feature].powi(2) / own[feature];
             let distinct = (0..count).filter(|&feature| own[feature] > 1e-8 * self.entry(feature, feature));
             let Some(best) = distinct.max_by(|&one, &other| explains(one).total_cmp(&explains(other))) else { break };
             let left = unexplained - explains(best);
-            if !(left > 0.0 && self.worth * (unexplained / left).ln() > EVIDENCE) {
+            if !(left > 0.0 && self.effective_size * (unexplained / left).ln() > EVIDENCE) {
                 break;
             }
             let (norm, along) = (own[best].sqrt(), shared[best] / own[best].sqrt());
@@ -74,10 +77,10 @@ impl<'a> Design<'a> {
             chosen.push(best);
             directions.push(direction);
         }
-        let normal = square(chosen.len(), |row, column| self.entry(chosen[row], chosen[column]));
-        let right: Vec<f64> = chosen.iter().map(|&feature| products[feature]).collect();
-        let coefficients = Cholesky::new(&normal).map(|factor| factor.solve(&right)).unwrap_or_default();
-        let terms: Vec<_> = chosen.into_iter().zip(coefficients).collect();
+        let normal = Mat::from_fn(chosen.len(), chosen.len(), |row, column| self.entry(chosen[row], chosen[column]));
+        let right: Col<f64> = chosen.iter().map(|&feature| products[feature]).collect();
+        let coefficients = normal.llt(Side::Lower).map_or_else(|_| Col::zeros(0), |factor| factor.solve(&right));
+        let terms: Vec<_> = chosen.into_iter().zip(coefficients.iter().copied()).collect();
         let offset: f64 = terms.iter().map(|&(feature, coefficient)| coefficient * self.means[feature]).sum();
         Line { intercept: mean - offset, terms }
     }

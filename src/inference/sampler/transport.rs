@@ -1,14 +1,16 @@
-//! A triangular map between places and standard normal scores.
+//! A triangular map between unconstrained coordinates and standard normal scores.
 //!
 //! It starts as the Gaussian at a mode. Fitting corrects each coordinate in turn, given those before it:
 //! its centre (curved ridges), its spread (funnels) and the shape of what is left (skewness).
 
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{ColMut, Par};
 use serde::{Deserialize, Serialize};
 use statrs::function::erf::erfc;
 
 use super::regression::{Design, Line};
-use crate::inference::Mode;
-use crate::inference::matrix::{Cholesky, dot, square};
+use crate::inference::mode::Laplace;
+use crate::linalg::dot;
 
 /// The scores at which a shape follows the sample's quantiles.
 const KNOTS: [f64; 7] = [-2.2, -1.4, -0.7, 0.0, 0.7, 1.4, 2.2];
@@ -25,8 +27,7 @@ const FEATURES: usize = 4;
 pub(super) struct Transport {
     /// The parameters in the order of the map. All else here is in that order.
     order: Vec<usize>,
-    origin: Vec<f64>,
-    frame: Cholesky,
+    frame: Laplace,
     /// Of the frame, and so constant.
     log_volume: f64,
     layers: Vec<Layer>,
@@ -72,7 +73,7 @@ impl Layer {
         if self.log_spread.terms.is_empty() { 1.0 } else { limited_exp(self.log_spread.at(features)) }
     }
 
-    fn fit(design: &Design, plain: &[f64], white: &[f64], weights: &[f64], worth: f64) -> Self {
+    fn fit(design: &Design, plain: &[f64], white: &[f64], weights: &[f64], effective_size: f64) -> Self {
         let centre = design.fit(white);
         let mut residuals: Vec<f64> =
             white.iter().zip(design.predict(&centre)).map(|(value, fit)| value - fit).collect();
@@ -88,8 +89,8 @@ impl Layer {
             let spreads = design.predict(&log_spread).into_iter().map(limited_exp);
             residuals.iter_mut().zip(spreads).for_each(|(residual, spread)| *residual /= spread);
         }
-        let caution = 1.0 + (2 + centre.terms.len() + log_spread.terms.len()) as f64 / worth;
-        let shape = Shape::fit(&residuals, weights, worth, caution);
+        let caution = 1.0 + (2 + centre.terms.len() + log_spread.terms.len()) as f64 / effective_size;
+        let shape = Shape::fit(&residuals, weights, effective_size, caution);
         Self { centre, log_spread, shape, plain: Standard::of(plain, weights), white: Standard::of(white, weights) }
     }
 }
@@ -114,7 +115,7 @@ impl Default for Shape {
 
 impl Shape {
     /// The sample's quantiles, shrunk towards a Gaussian's as far as chance could explain the difference.
-    fn fit(residuals: &[f64], weights: &[f64], worth: f64, caution: f64) -> Self {
+    fn fit(residuals: &[f64], weights: &[f64], effective_size: f64, caution: f64) -> Self {
         let Standard { mean, inverse_sd } = Standard::of(residuals, weights);
         let mut sorted: Vec<_> = residuals.iter().copied().zip(weights.iter().copied()).collect();
         sorted.sort_unstable_by(|one, other| one.0.total_cmp(&other.0));
@@ -128,7 +129,7 @@ impl Shape {
             (reached.0 - mean) * inverse_sd
         });
         let departure: f64 = observed.iter().zip(KNOTS).map(|(seen, knot)| (seen - knot).powi(2)).sum();
-        let trust = (1.0 - 12.0 / (worth * departure)).clamp(0.0, 0.98);
+        let trust = (1.0 - 12.0 / (effective_size * departure)).clamp(0.0, 0.98);
         let blended = |index: usize| KNOTS[index] + trust * (observed[index] - KNOTS[index]);
         let values: [f64; KNOTS.len()] = std::array::from_fn(|index| mean + caution * blended(index) / inverse_sd);
         let slopes = std::array::from_fn(|above| {
@@ -154,31 +155,42 @@ impl Shape {
 }
 
 impl Transport {
-    pub fn laplace(mode: &Mode, order: &[usize]) -> Self {
-        let covariance = square(order.len(), |row, column| mode.covariance[order[row]][order[column]]);
-        let frame = Cholesky::of_covariance(&covariance);
-        let origin = order.iter().map(|&index| mode.place[index]).collect();
-        let layers = vec![Layer::default(); order.len()];
-        Self { order: order.to_vec(), origin, log_volume: frame.log_determinant(), frame, layers }
+    pub fn laplace(gaussian: &Laplace, order: &[usize]) -> Self {
+        let (frame, layers) = (gaussian.select(order), vec![Layer::default(); order.len()]);
+        Self { order: order.to_vec(), log_volume: frame.log_volume(), frame, layers }
     }
 
     pub fn order(&self) -> &[usize] {
         &self.order
     }
 
-    fn offsets(&self, place: &[f64]) -> Vec<f64> {
-        self.order.iter().zip(&self.origin).map(|(&index, origin)| place[index] - origin).collect()
+    fn row_times(&self, position: usize, whitened: &[f64]) -> f64 {
+        self.frame.root.row(position).iter().zip(whitened).map(|(entry, value)| entry * value).sum()
+    }
+
+    fn whiten(&self, offsets: &[f64]) -> Vec<f64> {
+        let mut whitened = offsets.to_vec();
+        solve_lower_triangular_in_place(
+            self.frame.root.as_ref(),
+            ColMut::from_slice_mut(&mut whitened).as_mat_mut(),
+            Par::Seq,
+        );
+        whitened
+    }
+
+    fn offsets(&self, unconstrained: &[f64]) -> Vec<f64> {
+        self.order.iter().zip(&self.frame.centre).map(|(&index, origin)| unconstrained[index] - origin).collect()
     }
 
     /// The map for a weighted sample that is worth so many independent draws. The weights sum to 1.
-    pub fn refitted(&self, places: &[&[f64]], weights: &[f64], worth: f64) -> Self {
-        let offsets: Vec<_> = places.iter().map(|place| self.offsets(place)).collect();
-        let whitened: Vec<_> = offsets.iter().map(|offsets| self.frame.forward(offsets)).collect();
-        let mut design = Design::new(weights, worth);
+    pub fn refitted(&self, points: &[&[f64]], weights: &[f64], effective_size: f64) -> Self {
+        let offsets: Vec<_> = points.iter().map(|unconstrained| self.offsets(unconstrained)).collect();
+        let whitened: Vec<_> = offsets.iter().map(|offsets| self.whiten(offsets)).collect();
+        let mut design = Design::new(weights, effective_size);
         let layers = (0..self.order.len()).map(|position| {
             let [plain, white] =
                 [&offsets, &whitened].map(|rows| rows.iter().map(|row| row[position]).collect::<Vec<_>>());
-            let layer = Layer::fit(&design, &plain, &white, weights, worth);
+            let layer = Layer::fit(&design, &plain, &white, weights, effective_size);
             if position + 1 < self.order.len() {
                 let rows: Vec<_> =
                     plain.iter().zip(&white).map(|(&plain, &white)| layer.features(plain, white)).collect();
@@ -189,24 +201,24 @@ impl Transport {
         Self { layers: layers.collect(), ..self.clone() }
     }
 
-    pub fn place(&self, scores: &[f64]) -> Vec<f64> {
+    pub fn unconstrained(&self, scores: &[f64]) -> Vec<f64> {
         let size = self.order.len();
-        let (mut place, mut whitened) = (vec![0.0; size], Vec::with_capacity(size));
+        let (mut unconstrained, mut whitened) = (vec![0.0; size], Vec::with_capacity(size));
         let mut features = Vec::with_capacity(FEATURES * size);
         for (position, (layer, &score)) in self.layers.iter().zip(scores).enumerate() {
             let white = layer.centre.at(&features) + layer.spread(&features) * layer.shape.residual(score);
             whitened.push(white);
-            let offset = dot(&self.frame.0[position], &whitened);
-            place[self.order[position]] = self.origin[position] + offset;
+            let offset = self.row_times(position, &whitened);
+            unconstrained[self.order[position]] = self.frame.centre[position] + offset;
             features.extend(layer.features(offset, white));
         }
-        place
+        unconstrained
     }
 
     /// The scores, and the logarithm of their Jacobian.
-    pub fn scores(&self, place: &[f64]) -> (Vec<f64>, f64) {
-        let offsets = self.offsets(place);
-        let mut scores = self.frame.forward(&offsets);
+    pub fn scores(&self, unconstrained: &[f64]) -> (Vec<f64>, f64) {
+        let offsets = self.offsets(unconstrained);
+        let mut scores = self.whiten(&offsets);
         let mut features = Vec::with_capacity(FEATURES * scores.len());
         let (mut log_volume, mut volume) = (self.log_volume, 1.0);
         for ((layer, offset), entry) in self.layers.iter().zip(offsets).zip(&mut scores) {

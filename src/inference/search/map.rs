@@ -1,17 +1,19 @@
 //! The maximum of the posterior on the declared scale, which may lie on a bound.
 
-use rayon::prelude::*;
+use faer::Mat;
 
-use super::Mode;
-use super::ascent::{Ending, Summit, ascend};
-use super::profile::{Profile, Scale};
+use super::climb::{Climb, Ending};
+use super::curvature::Curvature;
+use super::landscape::{Landscape, Trial};
+use super::profile::{Goal, Profile};
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
-use crate::inference::space::{Space, Transform};
+use crate::inference::Mode;
+use crate::inference::space::Space;
 
 const TOLERANCE: f64 = 1e-6;
 
-/// Enough to tell which parameters are heading for a bound.
-const FIRST_TOLERANCE: f64 = 1e-3;
+/// A parameter that has come this much nearer to a bound than the mode was is tried on the bound itself.
+const APPROACH: f64 = 0.02;
 
 /// Without the Jacobian the modes can change order, but not from this far behind.
 const CONTENDING: f64 = 30.0;
@@ -30,84 +32,93 @@ pub(crate) struct Maximum {
 /// The highest of the maxima near `modes`.
 pub(crate) fn maximise(space: &Space, modes: &[Mode]) -> Result<Maximum> {
     let highest = modes.iter().map(|mode| mode.log_posterior).fold(f64::NEG_INFINITY, f64::max);
-    let contenders = modes.par_iter().filter(|mode| mode.log_posterior > highest - CONTENDING);
-    let maxima: Vec<_> = contenders.map(|mode| refine(space, mode)).collect();
-    let best = maxima.into_iter().max_by(|one, other| one.log_posterior.total_cmp(&other.log_posterior));
-    best.filter(|best| best.log_posterior.is_finite())
-        .ok_or_else(|| Diagnostic::failure("the search found no point with a finite posterior density"))
+    let contenders: Vec<_> = modes.iter().filter(|mode| mode.log_posterior > highest - CONTENDING).collect();
+    let maxima = space.map(&contenders, f64::INFINITY, |mode| refine(space, mode));
+    let best = maxima.into_iter().flatten().max_by(|one, other| one.log_posterior.total_cmp(&other.log_posterior));
+    best.ok_or_else(|| Diagnostic::failure("the search found no point with a finite posterior density"))
 }
 
-fn refine(space: &Space, mode: &Mode) -> Maximum {
-    let mut pinned = vec![None; space.dimension()];
-    let mut place = mode.place.clone();
-    let mut tolerance = FIRST_TOLERANCE;
+/// Climbs on scales that fold back at the bounds, where a maximum on a bound is one like any other.
+fn refine(space: &Space, mode: &Mode) -> Option<Maximum> {
+    let coordinates = space.density.coordinates();
+    let folded = |&parameter: &usize| (parameter, space.transforms[parameter].folded_at(mode.point[parameter]));
+    let (mut pinned, mut point) = (vec![false; space.dimension()], mode.point.clone());
     loop {
-        let profile = Profile::pinning(space, Scale::Declared, &pinned);
-        let steps = Some(profile.steps_for(&mode.covariance));
-        let summit = ascend(&profile, profile.spot(&place), steps, tolerance, &|_, _| false);
-        place = profile.place(&summit.spot);
-        let mut height = summit.spot.height;
-        let mut pinned_more = false;
-        for index in 0..place.len() {
-            if let (None, Some(edge)) = (pinned[index], edge(space, &profile, mode, (&place, height), index)) {
-                (place[index], height) = edge;
-                (pinned[index], pinned_more) = (Some(edge.0), true);
+        let profile = Profile::new(
+            space,
+            Goal::Maximum,
+            space.nonlinear.iter().filter(|&&one| !pinned[one]).map(folded).collect(),
+        );
+        let outer: Vec<usize> = profile.free[profile.range()].iter().map(|one| one.0).collect();
+        let expected = Curvature::expected(mode.laplace.select(&outer).root.as_ref());
+        let mut climb = Climb::new(profile.trial(&point, f64::NEG_INFINITY)?, expected);
+        let nearest_bound = |trial: &Trial, parameter: usize| {
+            let is_near =
+                |bound: &f64| (trial.point[parameter] - bound).abs() < APPROACH * (mode.point[parameter] - bound).abs();
+            [coordinates[parameter].lower, coordinates[parameter].upper].into_iter().find(is_near)
+        };
+        let poles = |trial: &Trial| -> Vec<usize> {
+            let is_pole = |parameter: usize, bound: f64| {
+                space.density.log_prior_of(parameter, &with(&trial.point, parameter, bound)) == f64::INFINITY
+            };
+            (0..point.len()).filter(|&one| nearest_bound(trial, one).is_some_and(|bound| is_pole(one, bound))).collect()
+        };
+        climb = climb.finish(&profile, TOLERANCE);
+
+        let mut top = (climb.trial.point.clone(), climb.trial.log_posterior);
+        let (mut pinned_more, poles) = (false, poles(&climb.trial));
+        for &(parameter, _) in &profile.free {
+            let Some(bound) = nearest_bound(&climb.trial, parameter) else { continue };
+            // The bound itself may have no likelihood, as a variance of zero has none.
+            let value = top.0[parameter];
+            let mut edges = [bound, bound + 1e-4 * (value - bound), value].into_iter().map(|value| {
+                let point = with(&top.0, parameter, value);
+                let log_likelihood = space.with_evaluator(|evaluator| evaluator.log_likelihood(&point));
+                (log_likelihood.unwrap_or(f64::NAN) + space.log_prior(&point), point)
+            });
+            if let Some((level, point)) =
+                edges.find(|edge| edge.0.is_finite()).filter(|edge| edge.0 > top.1 - TOLERANCE)
+            {
+                (top, pinned[parameter], pinned_more) = ((point, level), true, true);
             }
         }
-        if !pinned_more && tolerance == TOLERANCE {
-            return describe(space, &profile, mode, &profile.persist(summit, TOLERANCE), &pinned);
+        if !pinned_more {
+            return Some(describe(space, mode, &climb.persist(&profile, TOLERANCE), &pinned, &poles));
         }
-        tolerance = TOLERANCE;
+        point = top.0;
     }
 }
 
-/// The place and height of a parameter's bound, if the climb was heading there and it is no lower.
-fn edge(space: &Space, profile: &Profile, mode: &Mode, top: (&[f64], f64), index: usize) -> Option<(f64, f64)> {
-    let (mut place, height) = (top.0.to_vec(), top.1);
-    let travelled = place[index] - mode.place[index];
-    let is_heading = match space.transforms[index] {
-        Transform::Line { .. } => false,
-        Transform::HalfLine { .. } => travelled < -2.0,
-        Transform::Interval { .. } => travelled * place[index].signum() > 2.0,
-    };
-    // The bound itself may have no likelihood, as a variance of zero has none.
-    let candidates = [f64::INFINITY.copysign(travelled), place[index] + 10f64.copysign(travelled), place[index]];
-    let mut evaluated = candidates.into_iter().filter(|_| is_heading).map(|candidate| {
-        place[index] = candidate;
-        (candidate, space.with_evaluator(|evaluator| profile.height(evaluator, &place)))
-    });
-    evaluated.find(|edge| edge.1.is_finite()).filter(|edge| edge.1 > height - TOLERANCE)
+fn with(point: &[f64], parameter: usize, value: f64) -> Vec<f64> {
+    let mut point = point.to_vec();
+    point[parameter] = value;
+    point
 }
 
-fn describe(space: &Space, profile: &Profile, mode: &Mode, summit: &Summit, pinned: &[Option<f64>]) -> Maximum {
-    let (place, covariance) = (profile.place(&summit.spot), profile.covariance(summit));
-    let point = space.point(&place);
-    let standard_error = |index: usize| match pinned[index] {
-        // The mode with the Jacobian is one sd from the bound for an exponential, and one scale for a half-normal.
-        Some(_) => (mode.point[index] - point[index]).abs(),
-        None => covariance[index][index].sqrt() * space.transforms[index].log_slope(place[index]).exp(),
+fn describe(space: &Space, mode: &Mode, climb: &Climb, pinned: &[bool], poles: &[usize]) -> Maximum {
+    let (point, coordinates) = (climb.trial.point.clone(), space.density.coordinates());
+    let spread = climb.curvature.as_ref().map_or_else(Mat::new, |curvature| curvature.spread(&climb.trial));
+    let is_held =
+        |index: usize| pinned[index] || [coordinates[index].lower, coordinates[index].upper].contains(&point[index]);
+    // The mode of the mass is about one sd from the bound, for an exponential and for a half-normal.
+    let standard_error = |index: usize| {
+        if is_held(index) { (mode.point[index] - point[index]).abs() } else { spread.row(index).norm_l2() }
     };
-    let is_pole = |index: &usize| {
-        let bound = pinned[*index]
-            .map(|edge| space.transforms[*index].value(f64::INFINITY.copysign(edge - mode.place[*index])));
-        bound.is_some_and(|bound| space.density.log_prior(*index, bound) == f64::INFINITY)
-    };
-    let poles: Vec<_> =
-        (0..place.len()).filter(is_pole).map(|index| &space.density.coordinates()[index].name).collect();
     let doubt = if !poles.is_empty() {
-        Some(format!("the posterior has no maximum: the prior of {} is infinite at its bound", quoted_list(poles)))
-    } else if profile.has_converged(summit) {
+        let names = quoted_list(poles.iter().map(|&index| &coordinates[index].name));
+        Some(format!("the posterior has no maximum: the prior of {names} is infinite at its bound"))
+    } else if climb.ending == Some(Ending::Converged) && climb.trial.is_settled {
         None
-    } else if summit.ending == Ending::OutOfIterations {
+    } else if climb.ending == Some(Ending::OutOfIterations) {
         Some("the search for the maximum was still climbing when it ran out of iterations".to_owned())
     } else {
         Some("the search stopped where the posterior is flat, has a kink, or borders on rejected values".to_owned())
     };
     let advice = "the estimate and its standard errors are unreliable; `--method mcmc` needs no maximum";
     Maximum {
-        standard_errors: (0..place.len()).map(standard_error).collect(),
-        on_bound: pinned.iter().map(Option::is_some).collect(),
-        log_posterior: summit.spot.height,
+        standard_errors: (0..point.len()).map(standard_error).collect(),
+        on_bound: (0..point.len()).map(is_held).collect(),
+        log_posterior: climb.trial.log_posterior,
         doubt: doubt.map(|doubt| Diagnostic::warning(doubt).hint(advice)),
         point,
     }

@@ -1,176 +1,220 @@
-//! The search for a posterior's modes.
+//! The search for a posterior's modes, as a state that is advanced in short rounds and can be saved between them.
 
-mod ascent;
+mod climb;
+mod curvature;
+mod landscape;
 mod map;
 mod probes;
 mod profile;
-mod quadratic;
 mod starts;
 
 use std::f64::consts::TAU;
 
-use rayon::prelude::*;
+use faer::Mat;
 use serde::{Deserialize, Serialize};
 
-use super::matrix::{Cholesky, Matrix, dot, moved};
+use super::mode::{Laplace, Mode};
 use super::space::Space;
 use crate::diagnostic::Result;
-use ascent::{Ending, ascend};
+use climb::{Climb, Ending};
+use curvature::Curvature;
+use landscape::{Landscape, Trial};
 pub(crate) use map::maximise;
-use profile::{Profile, Scale};
-use quadratic::{Spot, Surface};
+use profile::Profile;
 use starts::Starts;
 
 /// A gain in log density that is not worth a further step when the aim is to sample.
 const TOLERANCE: f64 = 0.02;
 
-/// A mode of the density in unconstrained space.
+/// The counted time of a round for one climb, and the fewest iterations in it.
+const ROUND_SECONDS: f64 = 0.5;
+const LEAST_ITERATIONS: f64 = 3.0;
+
+/// The counted time that the starts may take, within limits on their number.
+const AFFORDABLE_SECONDS: f64 = 0.4;
+
+/// With trials as slow as this, a climb waits for the last one's mode, so that it can be abandoned on the way there.
+const SLOW_SECONDS: f64 = 0.3;
+
+/// The most modes that are probed for rivals.
+const MOST_PROBED: usize = 8;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Mode {
-    /// On the declared scale.
-    pub point: Vec<f64>,
-    pub place: Vec<f64>,
-    /// The inverse curvature, in unconstrained space.
-    pub covariance: Matrix,
-    /// The log-likelihood plus the log prior.
-    pub log_posterior: f64,
-    /// Laplace's approximation to the logarithm of the mass around it.
-    pub log_mass: f64,
-    /// If not, this is only the highest point that a climb reached.
-    pub converged: bool,
+pub(crate) struct Search {
+    starts: Starts,
+    /// The starts that are made if all agree, and those made so far.
+    planned: usize,
+    made: usize,
+    climbs: Vec<Climb>,
+    found: Vec<Mode>,
+    /// The modes whose surroundings have been probed.
+    probed: Vec<Vec<f64>>,
+    is_finished: bool,
 }
 
-impl Mode {
-    /// Standard deviations in unconstrained space.
-    pub fn sds(&self) -> Vec<f64> {
-        self.covariance.iter().enumerate().map(|(index, row)| row[index].sqrt()).collect()
+impl Search {
+    /// With as many starts as a fraction of a second of counted work buys, but at least two.
+    pub fn new(space: &Space, seed: u64) -> Self {
+        let profile = Profile::of_mass(space);
+        let outer = profile.range().len() as f64;
+        let trials = if profile.is_cheap_to_measure() { 8.0 * (1.0 + outer) } else { 12.0 + 3.0 * outer };
+        let planned =
+            if outer == 0.0 { 1 } else { ((AFFORDABLE_SECONDS / (trials * profile.seconds())) as usize).clamp(2, 24) };
+        Self {
+            starts: Starts::new(seed),
+            planned,
+            made: 0,
+            climbs: Vec::new(),
+            found: Vec::new(),
+            probed: Vec::new(),
+            is_finished: false,
+        }
     }
 
-    /// The squared Mahalanobis distance of a place.
-    pub fn squared_distance(&self, place: &[f64]) -> f64 {
-        let scores = Cholesky::of_covariance(&self.covariance).forward(&moved(place, -1.0, &self.place));
-        dot(&scores, &scores)
+    /// Searches to the end.
+    #[cfg(test)]
+    pub fn complete(space: &Space, seed: u64) -> Result<Vec<Mode>> {
+        let mut search = Self::new(space, seed);
+        while !search.is_finished() {
+            search.advance(space)?;
+        }
+        Ok(search.modes())
     }
 
-    /// Gives standard normal numbers this mode's covariance.
-    pub fn deviation(&self, normals: Vec<f64>) -> Vec<f64> {
-        super::matrix::times(&Cholesky::of_covariance(&self.covariance).0, &normals)
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
     }
 
-    /// Half the logarithm of the covariance's determinant.
-    pub fn log_volume(&self) -> f64 {
-        Cholesky::of_covariance(&self.covariance).log_determinant()
+    /// The climbs from fresh starts that have ended, and those foreseen so far.
+    pub fn progress(&self) -> (usize, usize) {
+        (self.made.saturating_sub(self.climbs.len()), self.wanted().max(self.made))
     }
 
-    /// Each mode's share of their total mass.
-    pub fn shares(modes: &[Self]) -> Vec<f64> {
-        let most = modes.iter().map(|mode| mode.log_mass).fold(f64::NEG_INFINITY, f64::max);
-        let total: f64 = modes.iter().map(|mode| (mode.log_mass - most).exp()).sum();
-        modes.iter().map(|mode| (mode.log_mass - most).exp() / total).collect()
+    /// The distinct modes found so far, the most massive first.
+    pub fn modes(&self) -> Vec<Mode> {
+        // A climb that got stuck below a true mode tells nothing.
+        let converged = self.found.iter().filter(|mode| mode.converged);
+        let highest = converged.map(|mode| mode.log_marginal).fold(f64::NEG_INFINITY, f64::max);
+        let mut modes: Vec<Mode> =
+            self.found.iter().filter(|mode| mode.converged || mode.log_marginal > highest).cloned().collect();
+        modes.sort_by(|one, other| other.log_mass.total_cmp(&one.log_mass));
+        modes
     }
 
-    fn height(&self, space: &Space) -> f64 {
-        self.log_posterior + space.log_jacobian(&self.place)
+    /// Reopens the search, with a climb from a point that was found some other way.
+    pub fn consider(&mut self, space: &Space, point: &[f64]) {
+        self.climbs
+            .extend(Profile::of_mass(space).trial(point, f64::NEG_INFINITY).map(|trial| Climb::new(trial, None)));
+        self.is_finished = false;
+    }
+
+    /// Where the starts disagree, more are made.
+    fn wanted(&self) -> usize {
+        let agree = self.made == 0 || self.planned == 1 || matches!(&self.found[..], [only] if only.converged);
+        self.planned + if agree { 0 } else { (self.found.len() * self.planned.min(4)).min(self.planned.max(12)) }
+    }
+
+    pub fn advance(&mut self, space: &Space) -> Result<()> {
+        let profile = Profile::of_mass(space);
+        if !self.climbs.is_empty() {
+            self.climb(&profile);
+        } else if let Some(best) = self.unprobed_best() {
+            let rivals = probes::rivals(&profile, best, &self.found, self.starts.seed);
+            self.probed.push(best.marginal.centre.clone());
+            self.climbs = rivals.into_iter().map(|trial| Climb::new(trial, None)).collect();
+        } else if self.made < self.wanted() {
+            // The size of a batch must not depend on the threads, since a climb knows the modes of earlier batches.
+            let batch = if profile.seconds() > SLOW_SECONDS {
+                1
+            } else if self.made > 0 && profile.is_cheap_to_measure() {
+                6
+            } else {
+                2
+            };
+            let batch = batch.min(self.wanted() - self.made);
+            // So far from a mode, the curvature is not worth several costly gradients.
+            let guess =
+                |trial: &Trial| (!profile.is_cheap_to_measure()).then(|| Curvature::guessed(profile.own(trial).1));
+            let start = |trial: Trial| Climb::new(trial.clone(), guess(&trial));
+            self.climbs = self.starts.take(&profile, batch)?.into_iter().map(start).collect();
+            self.made += batch;
+        } else if self.found.is_empty() {
+            return Err(starts::nowhere_to_start(space));
+        } else {
+            self.is_finished = true;
+        }
+        Ok(())
+    }
+
+    fn unprobed_best(&self) -> Option<&Mode> {
+        let best = self.found.iter().max_by(|one, other| one.log_marginal.total_cmp(&other.log_marginal))?;
+        let is_new = self.probed.iter().all(|probed| best.marginal.squared_distance(probed) > 4.0);
+        (is_new && self.probed.len() < MOST_PROBED).then_some(best)
+    }
+
+    /// One leg of every climb.
+    fn climb(&mut self, profile: &Profile) {
+        let (space, known) = (profile.space, &self.found);
+        let abandon =
+            |trial: &Trial, aim: Option<&[f64]>| known.iter().any(|mode| is_heading_for(profile, mode, trial, aim));
+        let may_meet = self.climbs.len() > 1 && !profile.is_cheap_to_measure();
+        let iterations =
+            if may_meet { LEAST_ITERATIONS } else { (ROUND_SECONDS / profile.seconds()).max(LEAST_ITERATIONS) } as u64;
+        let advanced = space.map(&self.climbs, f64::INFINITY, |climb| {
+            let mut climb = climb.clone();
+            climb.advance(profile, TOLERANCE, &abandon, iterations);
+            let is_highest = known.iter().all(|mode| !mode.converged || mode.log_marginal < climb.trial.log_density);
+            if is_highest { climb.persist(profile, TOLERANCE) } else { climb }
+        });
+        let goes_on =
+            |climb: &&Climb| climb.ending.is_none() && !advanced.iter().any(|other| climb.follows(other, profile));
+        self.climbs = advanced.iter().filter(goes_on).cloned().collect();
+        advanced.iter().filter_map(|climb| mode_at(space, climb)).for_each(|mode| self.admit(mode));
+    }
+
+    /// Adds a mode, unless it is a known one again. Then the higher stays.
+    fn admit(&mut self, mode: Mode) {
+        let merit = |mode: &Mode| mode.log_marginal + if mode.converged { 0.1 } else { 0.0 };
+        match self.found.iter().position(|known| known.is_same_as(&mode)) {
+            Some(index) if merit(&mode) > merit(&self.found[index]) => self.found[index] = mode,
+            Some(_) => {}
+            None => self.found.push(mode),
+        }
     }
 }
 
-/// The mode above a spot. `None` if the spot is rejected, or the climb is heading for a known mode.
-fn climb(space: &Space, start: Spot, known: &[Mode]) -> Option<Mode> {
-    if !start.height.is_finite() {
-        return None;
+/// `aim` has the outer coordinates that a Newton step would reach.
+fn is_heading_for(profile: &Profile, mode: &Mode, trial: &Trial, aim: Option<&[f64]>) -> bool {
+    let drop = mode.log_marginal - trial.log_density;
+    if !mode.converged || drop < -TOLERANCE {
+        return false;
     }
-    let profile = Profile::new(space, Scale::Unconstrained);
-    let is_heading_for = |mode: &Mode, spot: &Spot, aim: Option<&Spot>| {
-        let (drop, expected) = (mode.height(space) - spot.height, mode.squared_distance(&profile.place(spot)) / 2.0);
-        let on_its_flank = expected < 30.0 && (drop - expected).abs() < 0.5 + 0.3 * expected;
-        let aims_at_it = aim.is_some_and(|aim| mode.squared_distance(&profile.place(aim)) < 9.0);
-        mode.converged && drop > -TOLERANCE && (on_its_flank || aims_at_it)
-    };
-    let abandon = |spot: &Spot, aim: Option<&Spot>| known.iter().any(|mode| is_heading_for(mode, spot, aim));
-    let mut summit = ascend(&profile, start, None, TOLERANCE, &abandon);
-    if summit.ending == Ending::Abandoned {
-        return None;
-    }
-    if known.iter().all(|mode| !mode.converged || mode.height(space) < summit.spot.height) {
-        summit = profile.persist(summit, TOLERANCE);
-    }
-    let (place, covariance) = (profile.place(&summit.spot), profile.covariance(&summit));
-    let log_volume = Cholesky::of_covariance(&covariance).log_determinant() + place.len() as f64 / 2.0 * TAU.ln();
+    let expected = mode.marginal.squared_distance(&profile.space.unconstrain_nonlinear(&trial.point)) / 2.0;
+    let outer = || mode.laplace.select(&profile.free[profile.range()].iter().map(|one| one.0).collect::<Vec<_>>());
+    let on_its_flank = expected < 30.0 && (drop - expected).abs() < 0.5 + 0.3 * expected;
+    on_its_flank || aim.is_some_and(|aim| outer().squared_distance(aim) < 4.0)
+}
+
+fn mode_at(space: &Space, climb: &Climb) -> Option<Mode> {
+    let (trial, curvature) = (
+        &climb.trial,
+        climb.curvature.as_ref().filter(|_| climb.ending.is_some_and(|ending| ending != Ending::Abandoned))?,
+    );
+    let (centre, spread) = (space.unconstrain(&trial.point), curvature.spread(trial));
+    let slopes: Vec<f64> =
+        space.transforms.iter().zip(&centre).map(|(transform, &centre)| transform.slope(centre)).collect();
+    let laplace = Laplace::new(
+        centre,
+        Mat::from_fn(spread.nrows(), spread.ncols(), |row, column| spread[(row, column)] / slopes[row]).as_ref(),
+    );
+    let marginal = laplace.select(&space.nonlinear);
     Some(Mode {
-        point: space.point(&place),
-        log_posterior: summit.spot.height - space.log_jacobian(&place),
-        log_mass: summit.spot.height + log_volume,
-        converged: profile.has_converged(&summit),
-        place,
-        covariance,
+        point: trial.point.clone(),
+        log_marginal: trial.log_density,
+        log_posterior: trial.log_posterior,
+        log_mass: trial.log_density + marginal.log_volume() + 0.5 * TAU.ln() * space.nonlinear.len() as f64,
+        converged: climb.ending == Some(Ending::Converged) && trial.is_settled,
+        laplace,
+        marginal,
     })
-}
-
-/// As many starts as about half a second of counted work buys, within limits.
-pub(crate) fn affordable_starts(space: &Space) -> usize {
-    let outer = Profile::new(space, Scale::Unconstrained).outer_count() as f64;
-    let inner = space.dimension() as f64 - outer;
-    let seconds = 6.0 * (outer + 1.0) * (outer + 2.0) * (space.density.cost() + 3e-6 * inner * (inner + 3.0));
-    ((0.6 / seconds) as usize).clamp(2, 24)
-}
-
-/// The distinct modes that `starts` climbs reach, the most massive first. Where they disagree, more are made.
-pub(crate) fn find_modes(space: &Space, starts: usize, seed: u64) -> Result<Vec<Mode>> {
-    let profile = Profile::new(space, Scale::Unconstrained);
-    let mut source = Starts::new(space, &profile, seed);
-    let (mut modes, mut probed) = (Vec::new(), Vec::new());
-    let (mut made, mut wanted) = (0, starts);
-    while made < wanted {
-        // The size of a batch must not depend on the threads, since a climb knows the modes of earlier batches.
-        let batch = if made == 0 { 1 } else { (wanted - made).min(if profile.is_costly() { 2 } else { 6 }) };
-        let climbs = source.take(batch)?.into_par_iter().with_max_len(1);
-        let found: Vec<_> = climbs.map(|start| climb(space, start, &modes)).collect();
-        found.into_iter().flatten().for_each(|mode| admit(space, &mut modes, mode));
-        if starts > 1 {
-            probe_around_best(space, &profile, &mut modes, &mut probed);
-        }
-        made += batch;
-        if starts > 1 && (modes.len() > 1 || modes.iter().all(|mode| !mode.converged)) {
-            wanted = starts + (modes.len() * starts.min(4)).min(starts.max(12));
-        }
-    }
-    modes.sort_by(|one, other| other.log_mass.total_cmp(&one.log_mass));
-    // A climb that got stuck below a true mode tells nothing.
-    let converged = modes.iter().filter(|mode| mode.converged);
-    let highest = converged.map(|mode| mode.height(space)).fold(f64::NEG_INFINITY, f64::max);
-    modes.retain(|mode| mode.converged || mode.height(space) > highest);
-    if modes.is_empty() { Err(source.nowhere_to_start()) } else { Ok(modes) }
-}
-
-/// Climbs from the most promising probes around the highest mode, and again if that finds a higher one.
-fn probe_around_best(space: &Space, profile: &Profile, modes: &mut Vec<Mode>, probed: &mut Vec<Vec<f64>>) {
-    const MOST_PROBED: usize = 6;
-    const MOST_CLIMBS: usize = 4;
-    while probed.len() < MOST_PROBED {
-        let best = modes.iter().max_by(|one, other| one.height(space).total_cmp(&other.height(space)));
-        let Some(best) = best.filter(|best| probed.iter().all(|place| best.squared_distance(place) > 4.0)) else {
-            return;
-        };
-        probed.push(best.place.clone());
-        let is_new = |spot: &Spot| modes.iter().all(|mode| mode.squared_distance(&profile.place(spot)) > 9.0);
-        let rivals: Vec<_> =
-            probes::rivals(space, profile, best).into_iter().filter(is_new).take(MOST_CLIMBS).collect();
-        let onward = |start| climb(space, start, modes);
-        let found: Vec<_> = rivals.into_par_iter().with_max_len(1).filter_map(onward).collect();
-        found.into_iter().for_each(|mode| admit(space, modes, mode));
-    }
-}
-
-/// Adds a mode, unless it is a known one again. Then the higher stays.
-fn admit(space: &Space, modes: &mut Vec<Mode>, mode: Mode) {
-    let is_same = |known: &Mode| {
-        let (there, back) = (known.squared_distance(&mode.place), mode.squared_distance(&known.place));
-        there.max(back) < 4.0 || there.min(back) < 0.5 || !(known.converged || mode.converged)
-    };
-    let merit = |mode: &Mode| mode.height(space) + if mode.converged { 0.1 } else { 0.0 };
-    match modes.iter().position(is_same) {
-        Some(index) if merit(&mode) > merit(&modes[index]) => modes[index] = mode,
-        Some(_) => {}
-        None => modes.push(mode),
-    }
 }

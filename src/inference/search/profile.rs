@@ -1,171 +1,192 @@
-//! The log posterior as a surface over the costly parameters, with the cheap ones maximised out at every place.
+//! The log posterior over the costly parameters. At each setting of them the cheap ones are climbed, and at each
+//! setting of those the linear block is solved for. By the envelope theorem the gradient may hold both fixed.
 
 use std::cell::RefCell;
+use std::ops::Range;
 
-use rayon::prelude::*;
+use faer::{Mat, MatRef};
 
-use super::ascent::{Ending, Summit, ascend, crawl};
-use super::quadratic::{Quadratic, Spot, Surface};
-use crate::inference::Evaluator;
-use crate::inference::matrix::{Matrix, square};
-use crate::inference::space::{Space, finite};
+use super::climb::{Climb, Ending};
+use super::landscape::{Landscape, Trial};
+use crate::inference::linear::{Conditional, bounded_maximum, unbounded};
+use crate::inference::space::{Space, Transform};
+use crate::inference::{Evaluator, Wanted};
 
-/// The inner climb ends with a Newton step, which leaves an error far smaller than this.
-const INNER_TOLERANCE: f64 = 1e-5;
+/// The inner climb is polished until a step promises the second, since its error is one in the outer gradient.
+const INNER_TOLERANCE: f64 = 1e-4;
+const POLISHED: f64 = 1e-15;
 
-/// Seconds for an evaluation above which it pays to hand it to another thread, and to save on evaluations.
-const WORTH_A_THREAD: f64 = 1e-4;
+const SITE_TOLERANCE: f64 = 1e-7;
+
+/// Seconds for a measurement of the curvature below which it is made after every step.
+const CHEAP_MEASUREMENT: f64 = 1e-3;
 
 /// Which density is climbed.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Scale {
-    /// That of the places, with the Jacobian: its modes show where the mass is.
-    Unconstrained,
-    Declared,
+pub(super) enum Goal {
+    /// That of the unconstrained coordinates, with the linear block integrated out: its modes show where the mass is.
+    Mass,
+    /// The joint density on the declared scale.
+    Maximum,
 }
 
 pub(super) struct Profile<'a, 'd> {
-    space: &'a Space<'d>,
-    scale: Scale,
-    /// Holds the coordinates that are neither outer nor inner.
-    pinned: Vec<f64>,
-    outer: Vec<usize>,
-    inner: Vec<usize>,
+    pub space: &'a Space<'d>,
+    goal: Goal,
+    /// The parameters that are climbed, each with the map from its coordinate. The outer ones come first.
+    pub free: Vec<(usize, Transform)>,
+    outer: usize,
 }
 
 impl<'a, 'd> Profile<'a, 'd> {
-    pub fn new(space: &'a Space<'d>, scale: Scale) -> Self {
-        Self::pinning(space, scale, &vec![None; space.dimension()])
+    pub fn of_mass(space: &'a Space<'d>) -> Self {
+        Self::new(
+            space,
+            Goal::Mass,
+            space.nonlinear.iter().map(|&parameter| (parameter, space.transforms[parameter])).collect(),
+        )
     }
 
-    pub fn pinning(space: &'a Space<'d>, scale: Scale, pinned: &[Option<f64>]) -> Self {
-        let free = (0..space.dimension()).filter(|&index| pinned[index].is_none());
-        let (mut outer, mut inner): (Vec<_>, Vec<_>) =
-            free.partition(|&index| space.density.coordinates()[index].costly);
-        if outer.is_empty() {
-            std::mem::swap(&mut outer, &mut inner);
-        }
-        Self { space, scale, pinned: pinned.iter().map(|place| place.unwrap_or(0.0)).collect(), outer, inner }
+    pub fn new(space: &'a Space<'d>, goal: Goal, mut free: Vec<(usize, Transform)>) -> Self {
+        let is_cheap = |&(parameter, _): &(usize, Transform)| !space.density.coordinates()[parameter].costly;
+        free.sort_by_key(is_cheap);
+        let outer =
+            Some(free.iter().filter(|one| !is_cheap(one)).count()).filter(|&count| count > 0).unwrap_or(free.len());
+        Self { space, goal, free, outer }
     }
 
-    pub fn outer_count(&self) -> usize {
-        self.outer.len()
+    /// The rough time of one trial with its gradient.
+    pub fn seconds(&self) -> f64 {
+        let (cost, inner) = (self.space.density.cost(), (self.free.len() - self.outer) as f64);
+        let slice = 3e-6 + 2.0 * cost.cheap + 4.0 * self.space.linear_seconds();
+        cost.gradient + slice * if inner > 0.0 { 10.0 + 3.0 * inner } else { 1.0 }
     }
 
-    fn join(&self, outer: &[f64], inner: &[f64]) -> Vec<f64> {
-        let mut place = self.pinned.clone();
-        let given = self.outer.iter().zip(outer).chain(self.inner.iter().zip(inner));
-        given.for_each(|(&index, &value)| place[index] = value);
-        place
+    /// Evaluates a point, whose cheap and linear parameters are only a start. It has its gradient if it is above `floor`.
+    pub fn trial(&self, point: &[f64], floor: f64) -> Option<Trial> {
+        let coordinates =
+            self.free.iter().map(|&(parameter, transform)| transform.unconstrain(point[parameter])).collect();
+        self.evaluate(coordinates, point, floor)
     }
 
-    /// The place of every parameter.
-    pub fn place(&self, spot: &Spot) -> Vec<f64> {
-        self.join(&spot.place, &spot.inner)
-    }
-
-    pub fn height(&self, evaluator: &mut dyn Evaluator, place: &[f64]) -> f64 {
-        let point = self.space.point(place);
-        let jacobian = if self.scale == Scale::Unconstrained { self.space.log_jacobian(place) } else { 0.0 };
-        let prior = finite(self.space.log_prior(&point) + jacobian);
-        if prior.is_finite() { finite(prior + evaluator.log_likelihood(&point).unwrap_or(f64::NAN)) } else { prior }
-    }
-
-    /// Evaluates a place of every parameter, whose cheap ones are only a start.
-    pub fn spot(&self, place: &[f64]) -> Spot {
-        let pick = |indices: &[usize]| indices.iter().map(|&index| place[index]).collect();
-        let spot = Spot { place: pick(&self.outer), inner: pick(&self.inner), ..Spot::default() };
-        self.maximise(spot.clone(), &spot)
-    }
-
-    fn maximise(&self, spot: Spot, near: &Spot) -> Spot {
+    fn evaluate(&self, coordinates: Vec<f64>, point: &[f64], floor: f64) -> Option<Trial> {
         self.space.with_evaluator(|evaluator| {
-            let slice = Slice { profile: self, outer: &spot.place, evaluator: RefCell::new(evaluator) };
-            let mut start = slice.spot(spot.inner.clone());
-            if spot.inner != near.inner {
-                start = std::cmp::max_by(slice.spot(near.inner.clone()), start, |a, b| a.height.total_cmp(&b.height));
-            }
-            if self.inner.is_empty() || !start.height.is_finite() {
-                return Spot { height: start.height, inner: start.place, ..spot.clone() };
-            }
-            let steps = spot.inner_model.as_ref().map(|model| model.next_steps(start.height));
-            let Summit { spot: mut top, model, ending } = ascend(&slice, start, steps, INNER_TOLERANCE, &|_, _| false);
-            if let Some(last) = model.newton().filter(|last| ending == Ending::Converged && last.length < 0.1) {
-                let polished = slice.spot(model.spot(&top, &last.multiples).place);
-                top = if polished.height > top.height { polished } else { top };
-            }
-            Spot { place: spot.place.clone(), height: top.height, inner: top.place, inner_model: Some(Box::new(model)) }
+            evaluator.expect_gradient(floor < f64::INFINITY);
+            let slice = Slice { profile: self, evaluator: RefCell::new(evaluator) };
+            let trial = slice.climb(coordinates, point, floor);
+            slice.evaluator.borrow_mut().expect_gradient(false);
+            trial
         })
     }
+}
 
-    /// Finite-difference steps from a covariance of every parameter.
-    pub fn steps_for(&self, covariance: &Matrix) -> Matrix {
-        Quadratic::steps_for(&square(self.outer.len(), |row, column| covariance[self.outer[row]][self.outer[column]]))
+impl Landscape for Profile<'_, '_> {
+    fn range(&self) -> Range<usize> {
+        0..self.outer
     }
 
-    /// Tries to get further from a summit that did not converge.
-    pub fn persist(&self, mut summit: Summit, tolerance: f64) -> Summit {
-        for _ in 0..2 {
-            let unfinished = matches!(summit.ending, Ending::Stalled | Ending::OutOfIterations);
-            let Some(higher) = unfinished.then(|| crawl(self, &summit, tolerance)).flatten() else { break };
-            summit = ascend(self, higher, None, tolerance, &|_, _| false);
-        }
-        summit
+    fn moved(&self, from: &Trial, coordinates: &[f64], floor: f64) -> Option<Trial> {
+        self.evaluate([coordinates, &from.coordinates[self.outer..]].concat(), &from.point, floor)
     }
 
-    pub fn has_converged(&self, summit: &Summit) -> bool {
-        let inner = summit.spot.inner_model.as_ref().map(|model| model.newton());
-        summit.ending == Ending::Converged && inner.is_none_or(|newton| newton.is_some_and(|last| last.gain < 1e-2))
+    fn moved_each(&self, from: &Trial, coordinates: &[Vec<f64>]) -> Vec<Option<Trial>> {
+        self.space.map(coordinates, self.seconds(), |coordinates| self.moved(from, coordinates, f64::NEG_INFINITY))
     }
 
-    /// The inverse curvature in every parameter: that of the profile, which the inner solution follows,
-    /// plus the inner parameters' own. It is zero for those that are pinned.
-    pub fn covariance(&self, summit: &Summit) -> Matrix {
-        let size = self.space.dimension();
-        let mut covariance = square(size, |_, _| 0.0);
-        let mut add = |indices: &[usize], directions: Matrix| {
-            for direction in directions {
-                for (&row, one) in indices.iter().zip(&direction) {
-                    indices.iter().zip(&direction).for_each(|(&column, other)| covariance[row][column] += one * other);
-                }
-            }
-        };
-        add(&[self.outer.as_slice(), &self.inner].concat(), summit.model.spread());
-        add(&self.inner, summit.spot.inner_model.as_ref().map(|model| model.spread()).unwrap_or_default());
-        covariance
+    fn is_cheap_to_measure(&self) -> bool {
+        self.outer as f64 * self.seconds() < CHEAP_MEASUREMENT
     }
 }
 
-impl Surface for Profile<'_, '_> {
-    fn evaluate(&self, spots: Vec<Spot>, near: &Spot) -> Vec<Spot> {
-        if self.is_costly() && spots.len() > 1 {
-            spots.into_par_iter().with_max_len(1).map(|spot| self.maximise(spot, near)).collect()
-        } else {
-            spots.into_iter().map(|spot| self.maximise(spot, near)).collect()
-        }
-    }
-
-    fn is_costly(&self) -> bool {
-        self.space.density.cost() > WORTH_A_THREAD
-    }
-}
-
-/// The surface over the cheap parameters at one setting of the costly ones.
+/// The density over the cheap parameters at one setting of the costly ones.
 struct Slice<'a, 'd> {
     profile: &'a Profile<'a, 'd>,
-    outer: &'a [f64],
     evaluator: RefCell<&'a mut dyn Evaluator>,
 }
 
 impl Slice<'_, '_> {
-    fn spot(&self, place: Vec<f64>) -> Spot {
-        let height = self.profile.height(*self.evaluator.borrow_mut(), &self.profile.join(self.outer, &place));
-        Spot { place, height, ..Spot::default() }
+    fn climb(&self, coordinates: Vec<f64>, point: &[f64], floor: f64) -> Option<Trial> {
+        let mut trial = self.solve(coordinates, point)?;
+        let mut spread = trial.spread.clone();
+        if !self.range().is_empty() {
+            let mut climb = Climb::new(self.differentiate(trial, Wanted::Cheap)?, None).finish(self, INNER_TOLERANCE);
+            let shared = climb.curvature.as_ref()?.spread(&climb.trial);
+            if floor < f64::INFINITY {
+                climb.polish(self, POLISHED);
+            }
+            (spread, trial) = (shared, Trial { is_settled: climb.ending == Some(Ending::Converged), ..climb.trial });
+        }
+        let trial = if trial.log_density > floor {
+            self.differentiate(trial, Wanted::All)?
+        } else {
+            Trial { gradient: Vec::new(), ..trial }
+        };
+        spread.is_all_finite().then_some(Trial { spread, ..trial })
+    }
+
+    /// Solves for the linear block.
+    fn solve(&self, coordinates: Vec<f64>, point: &[f64]) -> Option<Trial> {
+        let (Profile { space, goal, free, .. }, evaluator) = (self.profile, &mut *self.evaluator.borrow_mut());
+        let (mut point, mut spread, mut beyond_joint) = (point.to_vec(), Mat::zeros(point.len(), 0), 0.0);
+        for (&(parameter, transform), &coordinate) in free.iter().zip(&coordinates) {
+            point[parameter] = transform.constrain(coordinate);
+            beyond_joint += if *goal == Goal::Mass { transform.log_slope(coordinate) } else { 0.0 };
+        }
+        Some(space.log_prior(&point) + beyond_joint).filter(|value| value.is_finite())?;
+        if !space.linear().is_empty() {
+            let squares = evaluator.least_squares(&point).ok()?;
+            let (values, own) = if *goal == Goal::Mass {
+                let conditional = Conditional::new(space, squares, &point, SITE_TOLERANCE)?;
+                beyond_joint += conditional.log_volume;
+                conditional.moments(space)
+            } else {
+                bounded_maximum(space, &unbounded(space, &squares, &point)?)?
+            };
+            spread = Mat::zeros(point.len(), own.ncols());
+            for (position, &parameter) in space.linear().iter().enumerate() {
+                point[parameter] = values[position];
+                spread.row_mut(parameter).copy_from(own.row(position));
+            }
+        }
+        let log_posterior = evaluator.log_likelihood(&point).ok()? + space.log_prior(&point);
+        let log_density = Some(log_posterior + beyond_joint).filter(|value| value.is_finite())?;
+        Some(Trial { coordinates, point, log_density, log_posterior, gradient: Vec::new(), spread, is_settled: true })
+    }
+
+    /// The gradient of an integral over the linear block is the mean of the joint gradient over it.
+    fn differentiate(&self, trial: Trial, wanted: Wanted) -> Option<Trial> {
+        let Profile { space, goal, free, .. } = self.profile;
+        if free.is_empty() {
+            return Some(trial);
+        }
+        let linear = space.linear();
+        let spread =
+            Mat::from_fn(linear.len(), trial.spread.ncols(), |row, column| trial.spread[(linear[row], column)]);
+        let spread: MatRef<f64> = spread.get(.., ..if *goal == Goal::Mass { spread.ncols() } else { 0 });
+        let of_likelihood = self.evaluator.borrow_mut().gradient(&trial.point, spread, wanted).ok()?;
+        let of_prior = space.density.log_prior_gradient(&trial.point);
+        let slope = |(&(parameter, transform), &coordinate): (&(usize, Transform), &f64)| {
+            let of_jacobian = if *goal == Goal::Mass { transform.log_slope_derivative(coordinate) } else { 0.0 };
+            (of_likelihood[parameter] + of_prior[parameter]) * transform.slope(coordinate) + of_jacobian
+        };
+        let mut gradient: Vec<f64> = free.iter().zip(&trial.coordinates).map(slope).collect();
+        gradient[..if wanted == Wanted::Cheap { self.profile.outer } else { 0 }].fill(0.0);
+        gradient.iter().all(|slope| slope.is_finite()).then_some(Trial { gradient, ..trial })
     }
 }
 
-impl Surface for Slice<'_, '_> {
-    fn evaluate(&self, spots: Vec<Spot>, _: &Spot) -> Vec<Spot> {
-        spots.into_iter().map(|spot| self.spot(spot.place)).collect()
+impl Landscape for Slice<'_, '_> {
+    fn range(&self) -> Range<usize> {
+        self.profile.outer..self.profile.free.len()
+    }
+
+    fn moved(&self, from: &Trial, coordinates: &[f64], floor: f64) -> Option<Trial> {
+        let trial = self.solve([&from.coordinates[..self.profile.outer], coordinates].concat(), &from.point)?;
+        if trial.log_density > floor { self.differentiate(trial, Wanted::Cheap) } else { Some(trial) }
+    }
+
+    fn is_cheap_to_measure(&self) -> bool {
+        let space = self.profile.space;
+        self.range().len() as f64 * (space.density.cost().cheap + space.linear_seconds()) < 0.1 * CHEAP_MEASUREMENT
     }
 }

@@ -4,12 +4,14 @@ use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use super::*;
 use crate::diagnostic::{Cause, Diagnostic, Rejection};
+use crate::linalg::LeastSquares;
 
 /// A likelihood under independent normal priors, which are folded where `positive`.
 #[derive(Clone)]
 struct Known {
     coordinates: Vec<Coordinate>,
     prior_sd: f64,
+    seconds: f64,
     likelihood: fn(&[f64]) -> f64,
     guess: fn(&[f64]) -> Option<f64>,
 }
@@ -23,6 +25,7 @@ impl Known {
         Self {
             coordinates: positive.iter().enumerate().map(coordinate).collect(),
             prior_sd,
+            seconds: 1e-5,
             likelihood,
             guess: |_| None,
         }
@@ -31,7 +34,7 @@ impl Known {
     fn start(&self, kind: SamplerKind, seed: u64) -> Sampler {
         let space = Space::new(self);
         let plan = Plan { kind, chains: 4, draws: None, warmup: None, goal: None, seed };
-        Sampler::new(&space, &find_modes(&space, 8, seed).unwrap(), plan).unwrap()
+        Sampler::new(&space, &Search::complete(&space, seed).unwrap(), plan).unwrap()
     }
 
     fn sample(&self, kind: SamplerKind) -> Sampler {
@@ -52,7 +55,20 @@ impl Density for Known {
         &self.coordinates
     }
 
-    fn log_prior(&self, parameter: usize, value: f64) -> f64 {
+    fn log_prior(&self, point: &[f64]) -> f64 {
+        (0..point.len()).map(|parameter| self.log_prior_of(parameter, point)).sum()
+    }
+
+    fn log_prior_gradient(&self, point: &[f64]) -> Vec<f64> {
+        point.iter().map(|value| -value / self.prior_sd.powi(2)).collect()
+    }
+
+    fn quadratic_prior(&self, _: usize, _: &[f64]) -> [f64; 2] {
+        [self.prior_sd.powi(-2), 0.0]
+    }
+
+    fn log_prior_of(&self, parameter: usize, point: &[f64]) -> f64 {
+        let value = point[parameter];
         let allowed = value >= self.coordinates[parameter].lower;
         if allowed { Normal::new(0.0, self.prior_sd).unwrap().ln_pdf(value) } else { f64::NEG_INFINITY }
     }
@@ -66,8 +82,8 @@ impl Density for Known {
         Box::new(self.clone())
     }
 
-    fn cost(&self) -> f64 {
-        1e-5
+    fn cost(&self) -> Cost {
+        Cost { value: self.seconds, cheap: 1e-6, gradient: self.seconds, is_large: false }
     }
 }
 
@@ -77,9 +93,29 @@ impl Evaluator for Known {
         Some((self.likelihood)(point)).filter(|value| !value.is_nan()).ok_or_else(rejection)
     }
 
-    fn guess(&mut self, point: &[f64]) -> Option<f64> {
-        (self.guess)(point)
+    fn least_squares(&mut self, point: &[f64]) -> Result<LeastSquares, Rejection> {
+        self.log_likelihood(point).map(constant)
     }
+
+    fn gradient(&mut self, point: &[f64], _: faer::MatRef<f64>, _: Wanted) -> Result<Vec<f64>, Rejection> {
+        let slope = |index: usize| {
+            let (mut moved, step) = (point.to_vec(), 1e-6 * point[index].abs().max(1e-3));
+            let [ahead, behind] = [step, -step].map(|step| {
+                moved[index] = point[index] + step;
+                self.log_likelihood(&moved)
+            });
+            Ok((ahead? - behind?) / (2.0 * step))
+        };
+        (0..point.len()).map(slope).collect()
+    }
+
+    fn guess(&mut self, point: &[f64]) -> Option<LeastSquares> {
+        (self.guess)(point).map(constant)
+    }
+}
+
+fn constant(constant: f64) -> LeastSquares {
+    LeastSquares { constant, terms: Vec::new(), ceiling: f64::INFINITY }
 }
 
 #[track_caller]
@@ -115,9 +151,9 @@ fn probes_find_a_mode_that_the_first_climb_misses() {
         let hill = |centre: f64, height: f64| height - 0.5 * ((point[0].ln() - centre) / 0.3).powi(2);
         hill(4.0, 0.0).max(hill(8.0, 25.0)) - 0.5 * ((point[1] - 1.0) / 0.1).powi(2)
     };
-    let known = Known::new(&[true; 2], 500.0, two);
+    let known = Known { seconds: 1.0, ..Known::new(&[true; 2], 500.0, two) };
     for seed in 0..20 {
-        let modes = find_modes(&Space::new(&known), 2, seed).unwrap();
+        let modes = Search::complete(&Space::new(&known), seed).unwrap();
         assert_eq!(modes.len(), 2, "seed {seed}");
     }
 }
@@ -163,7 +199,7 @@ fn saving_and_restoring_after_every_round_changes_no_draw() {
 fn the_maximum_has_no_jacobian_and_may_lie_on_a_bound() {
     let known = Known::new(&[true; 2], 1e4, |point| -0.5 * ((point[0] - 2.0) / 0.7).powi(2) - 3.0 * point[1]);
     let space = Space::new(&known);
-    let maximum = maximise(&space, &find_modes(&space, 4, 1).unwrap()).unwrap();
+    let maximum = maximise(&space, &Search::complete(&space, 1).unwrap()).unwrap();
     assert!((maximum.point[0] - 2.0).abs() < 1e-3 && (maximum.standard_errors[0] - 0.7).abs() < 1e-2, "{maximum:?}");
     assert_eq!((maximum.point[1], &maximum.on_bound[..]), (0.0, &[false, true][..]));
     assert!(maximum.doubt.is_none());

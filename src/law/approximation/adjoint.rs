@@ -3,7 +3,7 @@
 use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::{Mat, MatRef};
 
-use crate::law::route::Outcome;
+use crate::law::latent::Outcome;
 use crate::process::{Stack, System};
 
 /// Columns of weights have the cells of the random `species`, one species below another.

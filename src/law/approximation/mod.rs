@@ -8,8 +8,8 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::Likelihood;
-use super::conditional::is_reversible;
-use super::route::{Outcome, singular};
+use super::latent::{Outcome, singular};
+use super::routes::is_reversible;
 use crate::diagnostic::Diagnostic;
 use crate::model::{Dynamics, Law};
 use crate::process::System;

@@ -6,7 +6,7 @@
 use faer::{Mat, MatRef, concat};
 
 use super::adjoint::Adjoint;
-use crate::law::route::Outcome;
+use crate::law::latent::Outcome;
 
 /// A window this many times the memory of a sum has forgotten its start.
 const FORGETTING: f64 = 10.0;

@@ -53,13 +53,13 @@ impl Axis {
         }
     }
 
-    pub fn place(&self, value: f64) -> f64 {
+    pub fn position(&self, value: f64) -> f64 {
         let scaled = self.origin.map_or(value, |origin| (value - origin).max(0.0).ln());
         (2.0 * scaled - self.ends[0] - self.ends[1]) / (self.ends[1] - self.ends[0])
     }
 
-    pub fn value(&self, place: f64) -> f64 {
-        let scaled = (self.ends[0] * (1.0 - place) + self.ends[1] * (1.0 + place)) / 2.0;
+    pub fn value(&self, position: f64) -> f64 {
+        let scaled = (self.ends[0] * (1.0 - position) + self.ends[1] * (1.0 + position)) / 2.0;
         self.origin.map_or(scaled, |origin| origin + scaled.exp())
     }
 }
@@ -85,6 +85,6 @@ mod tests {
         let logarithmic = chosen_for(f64::ln);
         assert!((logarithmic.value(-1.0) - 0.01).abs() < 1e-12);
         assert!((logarithmic.value(0.0) - 0.1_f64.sqrt()).abs() < 1e-12);
-        assert!((logarithmic.place(logarithmic.value(0.3)) - 0.3).abs() < 1e-12);
+        assert!((logarithmic.position(logarithmic.value(0.3)) - 0.3).abs() < 1e-12);
     }
 }

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use faer::MatRef;
 use rayon::prelude::*;
 
-use crate::law::observed::as_column;
+use crate::linalg::as_column;
 use crate::process::add_multiple;
 
 const MOST_DEGREE: usize = 40;
@@ -20,9 +20,9 @@ static NODES: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
         (0..=STEPS).map(|step| (1.0 - 2.0 * f64::from(step) / f64::from(STEPS), 1.0)).collect();
     let mut nodes = vec![(0.0, 1.0)];
     for degree in 0..MOST_DEGREE {
-        candidates.iter_mut().for_each(|(place, product)| *product *= *place - nodes[degree].0);
+        candidates.iter_mut().for_each(|(position, product)| *product *= *position - nodes[degree].0);
         let farthest = candidates.iter().max_by(|one, other| one.1.abs().total_cmp(&other.1.abs()));
-        nodes.extend(farthest.map(|&(place, product)| (place, product.recip())));
+        nodes.extend(farthest.map(|&(position, product)| (position, product.recip())));
     }
     nodes
 });
@@ -40,8 +40,8 @@ pub(super) struct Interpolant {
 
 /// What an interpolant has to get right.
 pub(super) struct Goal<'a, Loss> {
-    pub places: &'a [Vec<f64>],
-    /// The number that matters, from the interpolated vector at the place with this index.
+    pub positions: &'a [Vec<f64>],
+    /// The number that matters, from the interpolated vector at the position with this index.
     pub loss: Loss,
     /// Growth stops when the newest terms together change no loss by more than this.
     pub tolerance: f64,
@@ -54,10 +54,10 @@ impl Interpolant {
         function: impl Fn(&[f64]) -> Option<Vec<f64>> + Sync,
         goal: &Goal<Loss>,
     ) -> Option<Self> {
-        let origin = vec![0; goal.places.first()?.len()];
+        let origin = vec![0; goal.positions.first()?.len()];
         let first = function(&node(&origin))?;
         let mut trials: Vec<_> =
-            (0..goal.places.len()).map(|index| ((goal.loss)(index, &first), first.clone())).collect();
+            (0..goal.positions.len()).map(|index| ((goal.loss)(index, &first), first.clone())).collect();
         let mut fit = Self { terms: vec![origin], highest: 0, width: first.len(), surpluses: first };
         // Terms whose successors have not been tried, each with the change that it made.
         let mut frontier = vec![(0, f64::MAX)];
@@ -80,7 +80,7 @@ impl Interpolant {
             for (degrees, values) in batch.into_iter().zip(values?) {
                 let surplus = fit.add(degrees.clone(), values);
                 let change = |(index, (loss, vector)): (usize, &mut (Option<f64>, Vec<f64>))| {
-                    add_multiple(vector, weight(&degrees, &goal.places[index]), &surplus);
+                    add_multiple(vector, weight(&degrees, &goal.positions[index]), &surplus);
                     let before = std::mem::replace(loss, (goal.loss)(index, vector));
                     before.zip(*loss).map_or(f64::MAX, |(before, after)| (after - before).abs())
                 };
@@ -128,11 +128,11 @@ impl Interpolant {
         values
     }
 
-    /// Each term's Newton polynomial at `place`.
-    fn weights(&self, place: &[f64]) -> Vec<f64> {
+    /// Each term's Newton polynomial at `position`.
+    fn weights(&self, position: &[f64]) -> Vec<f64> {
         let nodes = &NODES[..=self.highest];
-        let mut along_axes = Vec::with_capacity(place.len() * nodes.len());
-        for coordinate in place {
+        let mut along_axes = Vec::with_capacity(position.len() * nodes.len());
+        for coordinate in position {
             let mut product = 1.0;
             for (node, normaliser) in nodes {
                 along_axes.push(product * normaliser);
@@ -145,11 +145,11 @@ impl Interpolant {
         self.terms.iter().map(weight).collect()
     }
 
-    pub fn value(&self, place: &[f64]) -> Vec<f64> {
+    pub fn value(&self, position: &[f64]) -> Vec<f64> {
         let mut value = vec![0.0; self.width];
         let surpluses = MatRef::from_column_major_slice(&self.surpluses, self.width, self.terms.len());
         let target = faer::MatMut::from_column_major_slice_mut(&mut value, self.width, 1);
-        let weights = self.weights(place);
+        let weights = self.weights(position);
         faer::linalg::matmul::matmul(target, faer::Accum::Replace, surpluses, as_column(&weights), 1.0, faer::Par::Seq);
         value
     }
@@ -169,12 +169,12 @@ impl Interpolant {
     }
 }
 
-/// One term's Newton polynomial at `place`.
-fn weight(degrees: &[usize], place: &[f64]) -> f64 {
+/// One term's Newton polynomial at `position`.
+fn weight(degrees: &[usize], position: &[f64]) -> f64 {
     let along = |(&degree, coordinate): (&usize, &f64)| {
         NODES[degree].1 * NODES[..degree].iter().map(|(node, _)| coordinate - node).product::<f64>()
     };
-    degrees.iter().zip(place).map(along).product()
+    degrees.iter().zip(position).map(along).product()
 }
 
 fn node(degrees: &[usize]) -> Vec<f64> {
@@ -187,22 +187,22 @@ mod tests {
 
     #[test]
     fn reaches_its_tolerance_and_spends_little_on_a_dull_axis() {
-        let function = |place: &[f64]| (2.0 * place[0]).exp() / (3.0 + place[0]) + 1e-3 * place[1];
-        let places: Vec<_> = (0..40).map(|step| vec![f64::from(step).sin(), f64::from(3 * step).cos()]).collect();
+        let function = |position: &[f64]| (2.0 * position[0]).exp() / (3.0 + position[0]) + 1e-3 * position[1];
+        let positions: Vec<_> = (0..40).map(|step| vec![f64::from(step).sin(), f64::from(3 * step).cos()]).collect();
         let goal =
-            Goal { places: &places, loss: |_, vector: &[f64]| Some(vector[0]), tolerance: 1e-7, most_terms: 100 };
-        let fit = Interpolant::fit(|place| Some(vec![function(place)]), &goal).unwrap();
-        for place in [[0.3, -0.9], [-0.99, 0.2], [0.77, 0.77]] {
-            assert!((fit.value(&place)[0] - function(&place)).abs() < 1e-7);
+            Goal { positions: &positions, loss: |_, vector: &[f64]| Some(vector[0]), tolerance: 1e-7, most_terms: 100 };
+        let fit = Interpolant::fit(|position| Some(vec![function(position)]), &goal).unwrap();
+        for position in [[0.3, -0.9], [-0.99, 0.2], [0.77, 0.77]] {
+            assert!((fit.value(&position)[0] - function(&position)).abs() < 1e-7);
         }
         assert!(fit.terms.iter().all(|degrees| degrees[1] <= 2));
     }
 
     #[test]
     fn gives_up_on_a_kink() {
-        let places: Vec<_> = (0..40).map(|step| vec![f64::from(step).sin()]).collect();
+        let positions: Vec<_> = (0..40).map(|step| vec![f64::from(step).sin()]).collect();
         let goal =
-            Goal { places: &places, loss: |_, vector: &[f64]| Some(vector[0]), tolerance: 1e-7, most_terms: 100 };
-        assert!(Interpolant::fit(|place| Some(vec![(place[0] - 0.3).abs()]), &goal).is_none());
+            Goal { positions: &positions, loss: |_, vector: &[f64]| Some(vector[0]), tolerance: 1e-7, most_terms: 100 };
+        assert!(Interpolant::fit(|position| Some(vec![(position[0] - 0.3).abs()]), &goal).is_none());
     }
 }

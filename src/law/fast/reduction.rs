@@ -6,8 +6,9 @@
 use faer::Mat;
 use rayon::prelude::*;
 
-use crate::law::observed::as_column;
-use crate::law::separation::{Separation, Substitute};
+use crate::law::statistics::{Design, Substitute, SufficientStatistics};
+use crate::linalg::dot;
+use crate::linalg::{as_column, solve_small};
 use crate::model::Law;
 use crate::process::{Piece, Process, Shape, Stack, add_multiple};
 
@@ -50,15 +51,15 @@ pub(super) struct Columns {
 }
 
 struct Builder<'a> {
-    separation: &'a Separation,
+    sufficient: &'a SufficientStatistics,
     reduction: Reduction,
     /// Orthonormal within each species.
     basis: Vec<(usize, Vec<f64>)>,
 }
 
 /// The species that a basis can stand for.
-pub(super) fn reducible(separation: &Separation) -> Vec<bool> {
-    let (process, count) = (separation.process(), separation.process().species_count());
+pub(super) fn reducible(sufficient: &SufficientStatistics) -> Vec<bool> {
+    let (process, count) = (sufficient.process(), sufficient.process().species_count());
     let settled = !matches!(process.dynamics.law, Law::Snapshot { .. });
     let suits = |species: usize| {
         let mut own = process.pieces.iter().filter(|piece| piece.origin == species || piece.target == species);
@@ -71,19 +72,20 @@ impl Reduction {
     /// Adds exact solutions where the residual is largest, until the log-likelihood errs by less than `tolerance`
     /// even there. Gives up when the basis grows too large. `work` counts the exact evaluations.
     pub fn train(
-        separation: &Separation,
+        sufficient: &SufficientStatistics,
         replaces: Vec<bool>,
         points: &[&[f64]],
         tolerance: f64,
         work: &mut usize,
     ) -> Option<(Self, Columns)> {
-        let mut builder = Builder::new(separation, replaces, points)?;
+        let mut builder = Builder::new(sufficient, replaces, points)?;
         let mut remaining = points.to_vec();
-        let most = MOST_VECTORS.min(MOST_ENTRIES / separation.process().cell_count());
+        let most = MOST_VECTORS.min(MOST_ENTRIES / sufficient.process().cell_count());
         while !remaining.is_empty() {
             let batch = builder.take_worst(&mut remaining);
             *work += batch.len();
-            let trials: Vec<_> = batch.par_iter().filter_map(|point| builder.try_exactly(point)).collect();
+            let trials: Vec<_> =
+                sufficient.exact.map(&batch, |point| builder.try_exactly(point)).into_iter().flatten().collect();
             let settled = !trials.is_empty() && trials.iter().all(|(error, _)| *error < tolerance);
             for (_, fields) in trials.into_iter().filter(|(error, _)| *error > tolerance / 4.0) {
                 builder.add(fields, points[0])?;
@@ -106,57 +108,81 @@ impl Reduction {
         Substitute { replaces: &self.replaces, sources: &columns.sources, direct: columns.direct.as_ref() }
     }
 
-    /// Appends the multiples of the substitute's columns in the residual.
-    pub fn extend_coefficients(&self, process: &Process, point: &[f64], coefficients: &mut Vec<f64>) -> Option<()> {
-        let weights = self.solve(process, point)?;
-        coefficients.extend(self.outputs.iter().map(|&(piece, vector)| {
-            -weights[vector] * piece.map_or(1.0, |piece| process.pieces[piece].coefficient.value_at(point, 0))
-        }));
-        Some(())
+    /// The mixing matrix for the design's remaining columns and then the substitute's, whose responses to sources are
+    /// multiplied by `response`. `None` where the projected operator may be unstable.
+    pub fn mixing(&self, process: &Process, design: &Design, point: &[f64], response: f64) -> Option<Mat<f64>> {
+        let (solutions, kept) = (self.solve(process, point)?, design.kept(&self.replaces).count());
+        let mut mixing = Mat::zeros(1 + kept + self.outputs.len(), 1 + design.terms.len());
+        mixing.row_mut(0).copy_from(design.mixing.row(0));
+        for (row, (index, column)) in design.kept(&self.replaces).enumerate() {
+            mixing.row_mut(1 + row).copy_from(column.entry.factor(response) * design.mixing.row(1 + index));
+        }
+        let terms = design
+            .terms
+            .iter()
+            .enumerate()
+            .filter(|(_, term)| term.piece.is_some_and(|piece| self.replaces[process.pieces[piece].target]));
+        for ((term, _), weights) in terms.zip(solutions.col_iter()) {
+            for (share, &(piece, vector)) in mixing.col_as_slice_mut(1 + term)[1 + kept..].iter_mut().zip(&self.outputs)
+            {
+                *share = -weights[vector]
+                    * piece.map_or(1.0, |piece| response * process.pieces[piece].coefficient.value_at(point, 0));
+            }
+        }
+        Some(mixing)
     }
 
-    /// The weight of each basis vector. `None` where the projected operator may be unstable.
-    fn solve(&self, process: &Process, point: &[f64]) -> Option<Vec<f64>> {
+    fn sources<'a>(&'a self, process: &'a Process) -> impl Iterator<Item = &'a Projection> {
+        self.projections.iter().filter(|projection| process.pieces[projection.piece].shape.is_forcing())
+    }
+
+    /// The weight of each basis vector in the mean.
+    fn weights(&self, process: &Process, point: &[f64]) -> Option<Vec<f64>> {
+        let coefficients =
+            self.sources(process).map(|source| process.pieces[source.piece].coefficient.value_at(point, 0));
+        Some((self.solve(process, point)? * coefficients.collect::<faer::Col<f64>>()).iter().copied().collect())
+    }
+
+    /// The weights for a unit of each source. `None` where the projected operator may be unstable.
+    fn solve(&self, process: &Process, point: &[f64]) -> Option<Mat<f64>> {
         let coefficient = |piece: usize| process.pieces[piece].coefficient.value_at(point, 0);
         if self.unseen.iter().any(|&piece| coefficient(piece) != 0.0) {
             return None;
         }
-        // Each row holds the matrix's and then the right-hand side.
-        let (size, width) = (self.size, self.size + 1);
-        let mut system = vec![0.0; size * width];
+        // Each row holds the matrix's and then the right-hand sides.
+        let (size, width) = (self.size, self.size + self.sources(process).count());
+        let (mut system, mut next_source) = (vec![0.0; size * width], size);
         for projection in &self.projections {
-            let first = if process.pieces[projection.piece].shape.is_forcing() { size } else { 0 };
-            let factor = coefficient(projection.piece);
-            for (row, values) in system.chunks_exact_mut(width).zip(&projection.rows) {
+            let is_source = process.pieces[projection.piece].shape.is_forcing();
+            let (first, factor) = if is_source { (next_source, 1.0) } else { (0, coefficient(projection.piece)) };
+            next_source += usize::from(is_source);
+            for (row, values) in system.chunks_exact_mut(width).zip(&projection.rows).filter(|_| factor != 0.0) {
                 add_multiple(&mut row[first..], factor, values);
             }
         }
-        crate::linalg::solve_small(&mut system, size)
+        solve_small(&mut system, size)
     }
 }
 
 impl<'a> Builder<'a> {
-    fn new(separation: &'a Separation, replaces: Vec<bool>, points: &[&[f64]]) -> Option<Self> {
-        let process = separation.process();
+    fn new(sufficient: &'a SufficientStatistics, replaces: Vec<bool>, points: &[&[f64]]) -> Option<Self> {
+        let process = sufficient.process();
         let mut reduction =
             Reduction { replaces, size: 0, projections: Vec::new(), unseen: Vec::new(), outputs: Vec::new() };
         for (index, piece) in process.pieces.iter().enumerate() {
             if !reduction.replaces[piece.target] || matches!(piece.shape, Shape::Initial(_)) {
                 continue;
             }
-            if points.iter().all(|point| piece.coefficient.value_at(point, 0) == 0.0) {
+            if !piece.shape.is_forcing() && points.iter().all(|point| piece.coefficient.value_at(point, 0) == 0.0) {
                 reduction.unseen.push(index);
                 continue;
             }
-            let Ok(values) = piece.values(process, points[0]) else {
-                reduction.unseen.push(index);
-                continue;
-            };
+            let values = piece.values(process, points[0]).ok()?;
             let source = piece.shape.is_forcing().then(|| sketch(piece.target, &times_volumes(process, &values)));
             reduction.projections.push(Projection { piece: index, rows: Vec::new(), sketches: Vec::from_iter(source) });
         }
         reduction.projections.iter().any(|part| !part.sketches.is_empty()).then_some(Self {
-            separation,
+            sufficient,
             reduction,
             basis: Vec::new(),
         })
@@ -182,8 +208,8 @@ impl<'a> Builder<'a> {
 
     /// The sketch of the projected solution's residual, as a share of the sources.
     fn residual(&self, point: &[f64]) -> Vec<f64> {
-        let process = self.separation.process();
-        let weights = self.reduction.solve(process, point).unwrap_or_default();
+        let process = self.sufficient.process();
+        let weights = self.reduction.weights(process, point).unwrap_or_default();
         let (mut residual, mut sources) = (vec![0.0; SKETCH], vec![0.0; SKETCH]);
         for projection in &self.reduction.projections {
             let piece = &process.pieces[projection.piece];
@@ -203,11 +229,11 @@ impl<'a> Builder<'a> {
 
     /// The error that the basis causes in the log-likelihood at a point, and the exact mean there.
     fn try_exactly(&self, point: &[f64]) -> Option<(f64, Vec<Vec<f64>>)> {
-        let (likelihood, replaces) = (&self.separation.exact, &self.reduction.replaces);
+        let (likelihood, replaces) = (&self.sufficient.exact, &self.reduction.replaces);
         let (gaussian, process) = (likelihood.at(point).ok()?, &likelihood.process);
         let keep = |(field, replaced): (&Vec<f64>, &bool)| if *replaced { field.clone() } else { Vec::new() };
         let fields: Vec<Vec<f64>> = gaussian.mean().iter().zip(replaces).map(keep).collect();
-        let Some(weights) = self.reduction.solve(self.separation.process(), point) else {
+        let Some(weights) = self.reduction.weights(self.sufficient.process(), point) else {
             return Some((f64::MAX, fields));
         };
 
@@ -252,7 +278,7 @@ impl<'a> Builder<'a> {
 
     /// Extends every projection by the newest basis vector.
     fn project_last(&mut self, any_point: &[f64]) -> Option<()> {
-        let (process, basis) = (self.separation.process(), &self.basis);
+        let (process, basis) = (self.sufficient.process(), &self.basis);
         let (species, vector) = basis.last()?;
         self.reduction.size = basis.len();
         let with_basis = |owner: usize, image: Option<&Vec<f64>>| -> Vec<f64> {
@@ -280,7 +306,7 @@ impl<'a> Builder<'a> {
     }
 
     fn finish(self, any_point: &[f64]) -> Option<(Reduction, Columns)> {
-        let (process, sites, mut reduction) = (self.separation.process(), &self.separation.exact.sites, self.reduction);
+        let (process, sites, mut reduction) = (self.sufficient.process(), &self.sufficient.exact.sites, self.reduction);
         let of_species = |species: usize| self.basis.iter().enumerate().filter(move |(_, known)| known.0 == species);
         let leaving = |piece: &Piece| reduction.replaces[piece.origin] && !reduction.replaces[piece.target];
         let mut outputs = Vec::new();
@@ -296,10 +322,11 @@ impl<'a> Builder<'a> {
         }
         let observed = |species| process.dynamics.observations.iter().any(|observation| observation.species == species);
         let seen: Vec<_> = self.basis.iter().enumerate().filter(|(_, known)| observed(known.0)).collect();
-        let direct = Mat::from_fn(sites.len(), seen.len(), |row, column| {
-            let (site, (species, vector)) = (&sites.all[row], seen[column].1);
-            if site.species as usize == *species { vector[site.cell as usize] } else { 0.0 }
-        });
+        let mut vectors = process.zeros(seen.len());
+        for (column, (_, (species, vector))) in seen.iter().enumerate() {
+            vectors.column_mut(*species, column).copy_from_slice(vector);
+        }
+        let direct = sites.read(&vectors);
         outputs.extend(seen.iter().map(|&(vector, _)| (None, vector)));
         reduction.outputs = outputs;
         Some((reduction, Columns { sources, direct }))
@@ -322,10 +349,6 @@ fn apply(process: &Process, piece: &Piece, values: &[f64], vector: &[f64], trans
 
 fn times_volumes(process: &Process, rates: &[f64]) -> Vec<f64> {
     rates.iter().zip(&process.dynamics.domain.volumes).map(|(rate, volume)| rate * volume).collect()
-}
-
-fn dot(one: &[f64], other: &[f64]) -> f64 {
-    faer::ColRef::from_slice(one).transpose() * faer::ColRef::from_slice(other)
 }
 
 /// Adds each value, with a scrambled sign, to a scrambled one of a few sums.

@@ -6,7 +6,9 @@ use crate::diagnostic::{Source, Span};
 use crate::domain::{Crs, Domain, GridSpec, Polygon};
 use crate::law::Likelihood;
 use crate::model::Expression::Constant;
-use crate::model::{Coupling, Dynamics, Expression, Field, Law, Observation, Species, Term, TermKind, Velocity};
+use crate::model::{
+    Coupling, Dynamics, Expression, Field, Law, Observation, Species, Term, TermKind, Velocity, Weights,
+};
 
 fn span() -> Span {
     Span { source: Arc::new(Source { name: "test".into(), text: String::new() }), range: 0..0 }
@@ -62,7 +64,16 @@ pub fn coupling(from: usize, to: usize, rate: Expression) -> Coupling {
 pub fn observation(species: usize, cells: Vec<u32>, error_sd: Option<Expression>) -> Observation {
     let values = (0..cells.len()).map(|index| (2.4 * index as f64).sin()).collect();
     let (offset, offset_on_cells) = (Constant(0.0), None);
-    Observation { data: "seen".into(), species, cells, values, offset, offset_on_cells, error_sd, span: span() }
+    Observation {
+        data: "seen".into(),
+        species,
+        weights: Weights::picking(usize::MAX, cells),
+        values,
+        offset,
+        offset_on_cells,
+        error_sd,
+        span: span(),
+    }
 }
 
 /// A model whose last species is seen in every cell, with an error if nothing is noisy.

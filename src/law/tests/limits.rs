@@ -27,7 +27,7 @@ fn chain(nx: usize, ny: usize, windy: bool, law: Law) -> Dynamics {
 
 /// The covariance of the observations, from the route's own inverse.
 fn covariance(dynamics: &Dynamics) -> faer::Mat<f64> {
-    let (likelihood, count) = (plan(dynamics), dynamics.observations[0].cells.len());
+    let (likelihood, count) = (plan(dynamics), dynamics.observations[0].values.len());
     let precision = likelihood.at(&[]).unwrap().solution.covariance.solve(faer::Mat::identity(count, count).as_ref());
     super::reference::inverse(&precision)
 }

@@ -1,5 +1,6 @@
 //! Every route that applies to a random model must agree with the dense reference.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -11,9 +12,10 @@ use super::build::{averaged, coupling, decay, diffusion, model, noise, observati
 use super::random::random_model;
 use super::reference::{Reference, inverse};
 use crate::diagnostic::Cause;
-use crate::law::route::{Normals, Problem};
+use crate::law::latent::Normals;
+use crate::law::routes::{Problem, Route, routes};
 use crate::law::sites::error_variances;
-use crate::law::{ExactEvaluator, Fields, Gaussian, Likelihood, Separation, plan};
+use crate::law::{ExactEvaluator, Fields, Gaussian, Likelihood, Linear, SufficientStatistics};
 use crate::model::{Dynamics, Expression, Law};
 use crate::process::System;
 
@@ -67,6 +69,13 @@ impl Trial<'_> {
         rows
     }
 
+    fn check_gradient(&self, statistics: &SufficientStatistics, point: &[f64], expected: &Col<f64>) {
+        let (_, found) = statistics.value_and_gradient(point).unwrap();
+        let error = (faer::ColRef::from_slice(&found) - expected).norm_l2();
+        let allowed = 1e-6 * (expected.norm_l2() + self.reference.log_likelihood().abs());
+        assert!(error <= allowed, "{}: the gradient is {found:?}, and not {expected:?}", self.label);
+    }
+
     fn check_mean(&self) {
         let (reference, cells) = (self.reference, self.likelihood.process.cell_count());
         self.assert_close("mean", flat(self.gaussian.mean()).as_mat(), reference.mean.as_mat());
@@ -81,14 +90,14 @@ impl Trial<'_> {
 
     fn check_conditionals(&self) {
         let (reference, precision) = (self.reference, inverse(&self.reference.observed));
-        let pulls = &precision * &reference.residuals;
-        let expected = &reference.mean + &reference.covariance * reference.reader.transpose() * &pulls;
+        let solved = &precision * &reference.residuals;
+        let expected = &reference.mean + &reference.covariance * reference.reader.transpose() * &solved;
         let [found, expected] = [flat(&self.gaussian.conditional_mean().unwrap()), expected]
             .map(|mean| self.covered(mean.as_mat().to_owned()));
         self.assert_close("conditional mean", found.as_ref(), expected.as_ref());
 
         let density =
-            |site: usize| 0.5 * ((precision[(site, site)] / TAU).ln() - pulls[site].powi(2) / precision[(site, site)]);
+            |site: usize| 0.5 * ((precision[(site, site)] / TAU).ln() - solved[site].powi(2) / precision[(site, site)]);
         let found: Col<f64> = self.gaussian.leave_one_out().unwrap().into_iter().collect();
         // Sparse routes find these by giving exact observations an error with 1e-7 of their variance.
         let tolerance = if self.likelihood.route().name == "sparse" { 1e-6 } else { TOLERANCE };
@@ -96,7 +105,7 @@ impl Trial<'_> {
             tolerance,
             "leave-one-out density",
             found.as_mat(),
-            Col::from_fn(pulls.nrows(), density).as_mat(),
+            Col::from_fn(solved.nrows(), density).as_mat(),
         );
     }
 
@@ -126,12 +135,29 @@ impl Trial<'_> {
     }
 }
 
+/// By central differences.
+fn reference_gradient(dynamics: &Dynamics, point: &[f64]) -> Col<f64> {
+    const STEP: f64 = 1e-5;
+    Col::from_fn(point.len(), |index| {
+        let at = |steps: f64| {
+            let mut moved = point.to_vec();
+            moved[index] += steps * STEP;
+            Reference::new(dynamics, &moved).unwrap().log_likelihood()
+        };
+        (at(1.0) - at(-1.0)) / (2.0 * STEP)
+    })
+}
+
 /// The model once with each of its routes, leaving out those that pass this point on.
 fn single_routes(whole: &Likelihood, point: &[f64]) -> Vec<Likelihood> {
-    let routes = plan::routes(&Problem { process: &whole.process, sites: &whole.sites }).unwrap();
+    let routes = routes(&Problem { process: &whole.process, sites: &whole.sites }).unwrap();
     let system = Arc::new(System::new(whole.process.clone(), point));
     let errors = error_variances(&whole.dynamics().observations, point).unwrap();
-    let taking = routes.into_iter().filter(|route| !matches!(route.solve(&system, &errors), Ok(None)));
+    let passes_on = |route: &dyn Route| match route.latent(&system) {
+        Ok(Some(latent)) => matches!(latent.conditioning.condition(&errors), Ok(None)),
+        other => other.is_ok(),
+    };
+    let taking = routes.into_iter().filter(|route| !passes_on(route.as_ref()));
     taking.map(|route| Likelihood { routes: Arc::new(vec![route]), ..whole.clone() }).collect()
 }
 
@@ -161,12 +187,15 @@ fn check(seed: u64) -> Vec<String> {
             return vec!["refused".into()];
         }
     };
-    let routes = single_routes(&whole, &point);
+    let (routes, slopes) = (single_routes(&whole, &point), OnceCell::new());
     assert!(!routes.is_empty(), "seed {seed}: no route takes the point");
     let check_route = |likelihood: &Likelihood| {
-        let (route, separation) = (likelihood.route(), Separation::new(likelihood));
+        let (route, statistics) = (likelihood.route(), SufficientStatistics::new(likelihood));
         let label = format!("seed {seed}, {law}, {}", route.detail);
-        let values = [likelihood.log_likelihood(&point), ExactEvaluator::new(&separation).log_likelihood(&point)];
+        let values = [
+            likelihood.log_likelihood(&point),
+            ExactEvaluator::new(&statistics, &Linear::default()).log_likelihood(&point),
+        ];
         let values = values.map(|value| value.map_err(|rejection| rejection.cause));
         match &reference {
             Err(cause) => {
@@ -189,6 +218,11 @@ fn check(seed: u64) -> Vec<String> {
                     "log-likelihood",
                     values.as_mat(),
                     Col::full(2, reference.log_likelihood()).as_mat(),
+                );
+                trial.check_gradient(
+                    &statistics,
+                    &point,
+                    slopes.get_or_init(|| reference_gradient(whole.dynamics(), &point)),
                 );
                 trial.check_mean();
                 trial.check_conditionals();
@@ -221,8 +255,11 @@ fn every_route_agrees_with_the_dense_reference() {
 #[test]
 fn a_model_without_sources_must_be_stable_too() {
     let dynamics = model(rectangle([3.0, 2.0], 3, 2), vec![vec![wind(0.1, 0.0), decay(-1.0)]], averaged(1.0, false));
-    let separation = Separation::new(&Likelihood::plan(Arc::new(dynamics)).unwrap());
-    assert_eq!(ExactEvaluator::new(&separation).log_likelihood(&[]).unwrap_err().cause, Cause::Unstable);
+    let statistics = SufficientStatistics::new(&Likelihood::plan(Arc::new(dynamics)).unwrap());
+    assert_eq!(
+        ExactEvaluator::new(&statistics, &Linear::default()).log_likelihood(&[]).unwrap_err().cause,
+        Cause::Unstable
+    );
 }
 
 #[test]

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::build::{coupling, field, mesh, model, observation};
 use crate::domain::{Crs, Domain, Edge, GridSpec, Nodes};
 use crate::model::Expression::Constant;
-use crate::model::{Binary, Coupling, Dynamics, Expression, Law, Observation, TermKind, Unary, Velocity};
+use crate::model::{Binary, Coupling, Dynamics, Expression, Law, Observation, TermKind, Unary, Velocity, Weights};
 
 /// A model and a point of its parameters.
 pub fn random_model(seed: u64) -> (Dynamics, Vec<f64>) {
@@ -204,6 +204,12 @@ impl Maker {
             choice => (kind == 4 || choice < 3).then(|| self.scalar(0.2, 1.0)),
         };
         let offset = if self.chance(0.4) { self.varying(count, -1.0, 1.0) } else { Constant(0.0) };
-        Observation { offset, ..observation(species, seen, error_sd) }
+        let mut observation = Observation { offset, ..observation(species, seen.clone(), error_sd) };
+        if observation.error_sd.is_some() && self.chance(0.25) {
+            let mut blend =
+                |cell: u32| [(cell as usize, self.between(0.2, 0.8)), (self.below(cells), self.between(0.2, 0.8))];
+            observation.weights = Weights::new(cells, seen.into_iter().map(&mut blend));
+        }
+        observation
     }
 }

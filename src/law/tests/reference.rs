@@ -48,11 +48,15 @@ impl Reference {
         let (of_sources, of_initial) = (of_sources * free, of_initial * free);
         let mean = &of_sources * sources + &of_initial * initial;
 
-        let sites = dynamics.observations.iter().flat_map(|seen| (0..seen.cells.len()).map(move |row| (seen, row)));
+        let sites = dynamics.observations.iter().flat_map(|seen| (0..seen.values.len()).map(move |row| (seen, row)));
         let sites: Vec<_> = sites.collect();
         let reader = Mat::from_fn(sites.len(), size, |site, unknown| {
             let (seen, row) = sites[site];
-            f64::from(unknown == seen.species * cells + seen.cells[row] as usize)
+            seen.weights
+                .row(row)
+                .filter(|(cell, _)| unknown == seen.species * cells + cell)
+                .map(|(_, weight)| weight)
+                .sum::<f64>()
         });
         let (mut residuals, mut observed) = (-(&reader * &mean), &reader * &covariance * reader.transpose());
         for (site, &(seen, row)) in sites.iter().enumerate() {

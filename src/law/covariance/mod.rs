@@ -1,0 +1,11 @@
+//! The forms that the covariance of the observations takes.
+
+mod arrangement;
+mod dense;
+mod diagonal;
+mod sparse;
+
+pub(super) use arrangement::{Arrangement, Precision};
+pub(super) use dense::{DenseCovariance, LEAST_PIVOT_SHARE, Signal};
+pub(super) use diagonal::NoSignal;
+pub(super) use sparse::SparseLaw;

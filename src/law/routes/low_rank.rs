@@ -1,0 +1,139 @@
+//! The route for a long-window average at few places.
+//!
+//! One transposed solve for each gives `Y = A'^-1 H'`, and the covariance of the signal is `Y' Q Y / T`.
+
+use std::sync::Arc;
+
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, Mat, MatRef, Par};
+
+use super::route::{Problem, Route, RouteSummary};
+use crate::law::cost::{MOST_SITES, bytes_for_mean, seconds_for, seconds_for_mean};
+use crate::law::covariance::Signal;
+use crate::law::latent::{Latent, Outcome};
+use crate::law::sites::Sites;
+use crate::law::state::LongWindow;
+use crate::linalg::dot;
+use crate::model::Law;
+use crate::process::{Adjoint, Stack, System, add_multiple};
+
+/// The most numbers in `Y`: 2 GB.
+const MOST_ENTRIES: usize = 250_000_000;
+
+/// A larger `Y` is solved for again if a gradient needs it, and not kept.
+const MOST_KEPT_ENTRIES: usize = 10_000_000;
+
+pub(super) struct LowRank {
+    sites: Arc<Sites>,
+    summary: RouteSummary,
+}
+
+impl LowRank {
+    pub fn plan(&Problem { process, sites }: &Problem) -> Option<Box<dyn Route>> {
+        let unknowns = sites.random.len() * process.cell_count();
+        let long_window = matches!(process.dynamics.law, Law::Averaged { exact: false, .. });
+        if !long_window || unknowns == 0 || sites.len() > MOST_SITES || unknowns * sites.len() > MOST_ENTRIES {
+            return None;
+        }
+        let count = sites.len() as f64;
+        let solves: usize =
+            sites.random.iter().map(|&species| 1 + process.noise_terms(species).flat_map(|term| term.1).count()).sum();
+        let one_solve = 10.0 * (solves * process.stencil.factoriser().symbolic().factor_entries()) as f64;
+        let operations = count * (one_solve + count * (unknowns as f64 + count / 3.0));
+        let summary = RouteSummary {
+            name: "low rank",
+            detail: format!("sparse LU, then one transposed solve for each of {count} observations"),
+            seconds: seconds_for_mean(process) + seconds_for(operations),
+            bytes: bytes_for_mean(process) + 8.0 * count * (unknowns as f64 + 3.0 * count),
+        };
+        Some(Box::new(Self { sites: sites.clone(), summary }))
+    }
+}
+
+impl Route for LowRank {
+    fn summary(&self) -> RouteSummary {
+        self.summary.clone()
+    }
+
+    fn latent(&self, system: &Arc<System>) -> Outcome<Option<Latent>> {
+        let Some(law) = LongWindow::new(system)? else { return Ok(None) };
+        let (process, count) = (system.process.clone(), self.sites.len());
+        let mut influence = influence(&law, system, &self.sites)?;
+        let kept =
+            (self.sites.random.len() * process.cell_count() * count <= MOST_KEPT_ENTRIES).then(|| influence.clone());
+        let mut matrix = Mat::zeros(count, count);
+        for &species in &self.sites.random {
+            let (noises, mut columns) = (system.noises(species)?, influence.take(species));
+            for (index, noise) in noises.iter().enumerate() {
+                let mut loadings =
+                    if index + 1 < noises.len() { columns.clone() } else { std::mem::take(&mut columns) };
+                if loadings.is_empty() {
+                    continue;
+                }
+                noise.colour_transposed(&mut loadings);
+                let loadings = MatRef::from_column_major_slice(&loadings, process.cell_count(), count);
+                let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+                let scale = law.window.recip();
+                matmul(&mut matrix, lower, Accum::Add, loadings.transpose(), full, loadings, full, scale, Par::Seq);
+            }
+        }
+        let (own, sites) = (law.clone(), self.sites.clone());
+        let pull_back = move |slopes: &Mat<f64>, adjoint: &mut Adjoint| match &kept {
+            Some(influence) => pull_back(influence, slopes / own.window, adjoint),
+            None => pull_back(&self::influence(&own, adjoint.system, &sites)?, slopes / own.window, adjoint),
+        };
+        Ok(Some(Latent::new(law, Signal { process, matrix, pull_back: Some(Box::new(pull_back)) })))
+    }
+
+    fn forms_signal(&self) -> bool {
+        true
+    }
+
+    fn factorises_species(&self) -> bool {
+        true
+    }
+}
+
+/// `Y`: how a push in each cell moves each observation.
+fn influence(law: &LongWindow, system: &System, sites: &Sites) -> Outcome<Stack> {
+    law.adjoint(sites.scatter_fluctuations(&system.process, Mat::identity(sites.len(), sites.len())))
+}
+
+/// Differentiates `<slopes, Y' Q Y>`.
+fn pull_back(influence: &Stack, slopes: Mat<f64>, adjoint: &mut Adjoint) -> Outcome<()> {
+    let (system, cells) = (adjoint.system, adjoint.system.process.cell_count());
+    let weighted = influence.combined(slopes.as_ref());
+    let mut forcing = system.process.zeros(slopes.ncols());
+    for species in (0..system.process.species_count()).filter(|&species| !influence.is_zero(species)) {
+        for (index, noise) in system.noises(species)?.iter().enumerate() {
+            let (own, of_noise) = (influence.part(species), adjoint.noise(species, index));
+            let mut pushes = weighted.part(species).to_vec();
+            if let Some(smoother) = &noise.smoother {
+                let mut loadings = own.to_vec();
+                for values in [&mut pushes, &mut loadings] {
+                    noise.colour_transposed(values);
+                    values
+                        .iter_mut()
+                        .zip(smoother.root_volumes.iter().cycle())
+                        .for_each(|(value, root)| *value *= root);
+                }
+                smoother.solve(&mut pushes);
+                of_noise.kappa_squared -= 2.0 * dot(&loadings, &pushes);
+            }
+            let mut products = vec![0.0; cells];
+            for (own, pushes) in own.chunks_exact(cells).zip(pushes.chunks_exact_mut(cells)) {
+                for (((product, own), push), amplitude) in
+                    products.iter_mut().zip(own).zip(pushes).zip(&noise.amplitude)
+                {
+                    *product += own * *push;
+                    *push *= if noise.smoother.is_some() { *amplitude } else { amplitude * amplitude };
+                }
+            }
+            for ((slope, product), amplitude) in of_noise.variances.iter_mut().zip(products).zip(&noise.amplitude) {
+                *slope += if noise.smoother.is_some() { product / amplitude } else { product };
+            }
+            add_multiple(forcing.part_mut(species), 1.0, &pushes);
+        }
+    }
+    adjoint.add_outer_product(-2.0, influence, &system.steady(forcing)?)
+}

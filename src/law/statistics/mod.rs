@@ -1,0 +1,257 @@
+//! Sufficient statistics: what must be known at one setting of the costly parameters to vary all the others.
+//!
+//! The residual is a combination of a few columns (the data, each offset, the response to each source), and the
+//! covariance is often a multiple of one that lacks the noise variance. So at fixed values of the remaining, costly
+//! parameters a log-determinant and the columns' inner products give the likelihood at all values of the others.
+
+mod cheap;
+mod design;
+mod evaluator;
+mod gradient;
+mod recent;
+mod scale;
+mod scan;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use faer::{Mat, MatRef};
+
+pub(super) use cheap::Statistics;
+pub(super) use design::Design;
+pub(crate) use design::Linear;
+use design::{Entry, Values};
+pub(crate) use evaluator::ExactEvaluator;
+pub(super) use recent::Recent;
+use scale::Scale;
+
+use super::Likelihood;
+use super::latent::{Covariance, Latent, Outcome, Solution, overflow, singular};
+use super::sites::error_variances;
+use crate::model::Expression;
+use crate::process::{Process, Stack, System, is_affine_in};
+
+/// The most observations for which the statistics are their covariance matrix.
+const MOST_SIGNAL_SITES: usize = 400;
+
+pub(crate) struct SufficientStatistics {
+    pub(super) exact: Likelihood,
+    /// The model with the scale taken out of its covariance.
+    unit: Likelihood,
+    scale: Scale,
+    pub(super) form: Form,
+    pub(super) design: Design,
+    costly: BTreeSet<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    /// The statistics are the log-determinant, then the lower triangle of the columns' inner products.
+    Gram,
+    /// They are the lower triangle of the covariance without measurement error, then the columns.
+    Signal,
+}
+
+/// Further columns of the mean, in place of the species that a reduced basis stands for.
+pub(super) struct Substitute<'a> {
+    pub replaces: &'a [bool],
+    /// Sources for the other species.
+    pub sources: &'a Stack,
+    /// Values at the sites.
+    pub direct: MatRef<'a, f64>,
+}
+
+/// What the statistics were computed from, and their gradient needs.
+struct Workings {
+    system: Arc<System>,
+    latent: Latent,
+    /// In the form of inner products only.
+    covariance: Option<Box<dyn Covariance>>,
+    /// The mean that each column of the forcing gives.
+    response: Stack,
+    columns: Mat<f64>,
+}
+
+impl SufficientStatistics {
+    pub fn new(exact: &Likelihood) -> Arc<Self> {
+        let has_errors = exact.sites.all.iter().any(|site| site.has_error);
+        let few = exact.sites.len() <= MOST_SIGNAL_SITES;
+        let form = if has_errors && few && exact.routes[0].forms_signal() { Form::Signal } else { Form::Gram };
+        let (scale, dynamics) = Scale::extract(&exact.process, &exact.sites, form == Form::Signal);
+        let unit = Likelihood { process: exact.process.variant(Arc::new(dynamics)), ..exact.clone() };
+        let design = Design::new(&unit.process, &unit.sites);
+        let mut statistics = Self { exact: exact.clone(), unit, scale, form, design, costly: BTreeSet::new() };
+        statistics.costly = statistics.structural(&[]);
+        Arc::new(statistics)
+    }
+
+    pub fn likelihood(&self) -> &Likelihood {
+        &self.exact
+    }
+
+    pub(super) fn process(&self) -> &Arc<Process> {
+        &self.unit.process
+    }
+
+    /// The parameters that the statistics depend on, if the species marked in `replaced` are left out.
+    pub(super) fn structural(&self, replaced: &[bool]) -> BTreeSet<usize> {
+        let pieces = self.process().pieces.iter().filter(|piece| replaced.get(piece.origin) != Some(&true));
+        let of_pieces = pieces
+            .flat_map(|piece| if piece.shape.is_forcing() { piece.shape.parameters() } else { piece.parameters() });
+        of_pieces.chain(self.beyond_pieces().flat_map(Expression::parameters)).collect()
+    }
+
+    /// The expressions, apart from the process's pieces, that the statistics depend on.
+    fn beyond_pieces(&self) -> impl Iterator<Item = &Expression> {
+        let noises = self.unit.sites.random.iter().flat_map(|&species| self.process().noise_terms(species));
+        let noises = noises.flat_map(|(variance, range)| range.into_iter().chain([variance]));
+        self.offset_shapes().chain(noises).chain(self.unit.dynamics().law.duration()).chain(self.structural_errors())
+    }
+
+    /// Those that hold a parameter.
+    pub(super) fn offset_shapes(&self) -> impl Iterator<Item = &Expression> {
+        self.design
+            .columns
+            .iter()
+            .filter_map(|column| if let Values::Offset { shape, .. } = &column.values { Some(shape) } else { None })
+    }
+
+    /// Each `error_sd`, if the statistics depend on them.
+    pub(super) fn structural_errors(&self) -> impl Iterator<Item = &Expression> {
+        self.unit
+            .dynamics()
+            .observations
+            .iter()
+            .flat_map(|observation| &observation.error_sd)
+            .filter(|_| self.form == Form::Gram)
+    }
+
+    /// The parameters whose change calls for new factorisations.
+    pub fn costly(&self) -> &BTreeSet<usize> {
+        &self.costly
+    }
+
+    /// Whether the log-likelihood is exactly quadratic in the `marked` parameters together.
+    pub fn is_quadratic_in(&self, marked: &[bool]) -> bool {
+        let errors = self.exact.dynamics().observations.iter().flat_map(|observation| &observation.error_sd);
+        let holds_one = |expression: &Expression| expression.parameters().iter().any(|&parameter| marked[parameter]);
+        !self.costly.iter().any(|&parameter| marked[parameter])
+            && !self.scale.expressions().into_iter().chain(errors).any(holds_one)
+            && self.design.terms.iter().all(|term| is_affine_in(&term.coefficient, marked))
+    }
+
+    /// The number of coefficients that hold a parameter.
+    pub fn terms_with(&self, parameter: usize) -> usize {
+        let is_it = |leaf: &Expression| *leaf == Expression::Parameter(parameter);
+        self.design.terms.iter().filter(|term| term.coefficient.any_leaf(&is_it)).count()
+    }
+
+    /// Prepares for least squares in `parameters`, in which the log-likelihood must be quadratic.
+    pub fn linear(&self, parameters: &[usize]) -> Linear {
+        Linear::new(&self.design, parameters)
+    }
+
+    /// The rough time of one exact evaluation, with a solve for each column.
+    pub fn seconds(&self) -> f64 {
+        let (columns, sites) = (self.design.columns.len() as f64, self.exact.sites.len() as f64);
+        let forcing = self.design.columns.iter().filter(|column| column.entry != Entry::Offset).count() as f64;
+        let cells = self.process().cell_count() as f64;
+        self.exact.route().seconds
+            + 3e-8 * cells * (forcing - 1.0).max(0.0)
+            + 1e-10 * columns * sites * (columns + 100.0)
+    }
+
+    /// The rough time of an evaluation that changes no costly parameter.
+    pub fn cheap_seconds(&self) -> f64 {
+        let sites = if self.form == Form::Signal { self.exact.sites.len() as f64 } else { 0.0 };
+        let terms = self.design.terms.len() as f64;
+        1e-6 + 5e-11 * sites * sites * (sites / 2.0 + 100.0 + terms) + 1e-9 * terms * (terms + 50.0)
+    }
+
+    /// The statistics as one vector, in the order that their form gives.
+    pub(super) fn values(&self, point: &[f64], substitute: Option<&Substitute>) -> Outcome<Vec<f64>> {
+        self.values_of(&self.workings(point, substitute)?)
+    }
+
+    fn workings(&self, point: &[f64], substitute: Option<&Substitute>) -> Outcome<Workings> {
+        let (process, sites) = (self.process(), &self.unit.sites);
+        let system = Arc::new(System::new(process.clone(), point));
+        let replaced = substitute.map_or(&[][..], |substitute| substitute.replaces);
+        let (latent, covariance) = match self.form {
+            Form::Gram => {
+                let errors = error_variances(&process.dynamics.observations, point)?;
+                let Solution { state, conditioning, covariance } = self.unit.solve(&system, &errors, replaced)?;
+                (Latent { state, conditioning }, Some(covariance))
+            }
+            Form::Signal => (self.unit.latent(&system, replaced)?, None),
+        };
+        let (sources, initial) = self.forcing_columns(point, substitute)?;
+        let response = latent.state.propagate(sources, initial)?;
+
+        let offsets = self.design.columns.iter().take_while(|column| column.entry == Entry::Offset);
+        let (first_response, direct) = (1 + offsets.clone().count(), substitute.map_or(0, |more| more.direct.ncols()));
+        let mut columns = Mat::zeros(sites.len(), first_response + response.columns() + direct);
+        columns.col_as_slice_mut(0).copy_from_slice(&self.design.data);
+        for (index, column) in offsets.enumerate() {
+            self.write_column(&column.values, point, columns.col_as_slice_mut(1 + index))?;
+        }
+        sites.read_into(&response, columns.subcols_mut(first_response, response.columns()));
+        if let Some(substitute) = substitute {
+            columns.subcols_mut(first_response + response.columns(), direct).copy_from(substitute.direct);
+        }
+        // Only exact statistics are differentiated.
+        let response = if substitute.is_some() { process.zeros(0) } else { response };
+        Ok(Workings { system, latent, covariance, response, columns })
+    }
+
+    fn values_of(&self, Workings { latent, covariance, columns, .. }: &Workings) -> Outcome<Vec<f64>> {
+        let values: Vec<f64> = match covariance {
+            Some(covariance) => {
+                let gram = covariance.gram(columns.as_ref());
+                std::iter::once(covariance.log_determinant()).chain(lower_triangle(gram.as_ref())).collect()
+            }
+            None => {
+                let signal = latent.conditioning.signal().ok_or_else(|| singular(self.process()))?;
+                lower_triangle(signal).chain(columns.col_iter().flat_map(|column| column.iter().copied())).collect()
+            }
+        };
+        if values.iter().all(|value| value.is_finite()) { Ok(values) } else { Err(overflow(self.process())) }
+    }
+
+    fn write_column(&self, values: &Values, point: &[f64], target: &mut [f64]) -> Outcome<()> {
+        match values {
+            Values::Fixed(entries) => entries.iter().for_each(|&(row, value)| target[row as usize] = value),
+            Values::Offset { sites, shape } => target[sites.clone()].copy_from_slice(&shape.values(point, sites.len())),
+            Values::Piece(piece) => {
+                target.copy_from_slice(&self.process().pieces[*piece].values(self.process(), point)?)
+            }
+        }
+        Ok(())
+    }
+
+    /// The sources and the initial states: the design's columns, and then the substitute's.
+    fn forcing_columns(&self, point: &[f64], substitute: Option<&Substitute>) -> Outcome<(Stack, Stack)> {
+        let process = self.process();
+        let replaced = substitute.map_or(&[][..], |substitute| substitute.replaces);
+        let forcing = self.design.kept(replaced).filter_map(|(_, column)| Some((column.entry.species()?, column)));
+        let own = forcing.clone().count();
+        let count = own + substitute.map_or(0, |substitute| substitute.sources.columns());
+        let (mut sources, mut initial) = (process.zeros(count), process.zeros(count));
+        for (index, (species, column)) in forcing.enumerate() {
+            let stack = if column.entry == Entry::Source(species) { &mut sources } else { &mut initial };
+            self.write_column(&column.values, point, stack.column_mut(species, index))?;
+        }
+        for species in (0..process.species_count()).filter(|species| replaced.get(*species) != Some(&true)) {
+            // A species without sources must be stable too.
+            let part = sources.part_mut(species);
+            if let Some(more) = substitute.map(|substitute| substitute.sources.part(species)) {
+                part[own * process.cell_count()..][..more.len()].copy_from_slice(more);
+            }
+        }
+        Ok((sources, initial))
+    }
+}
+
+fn lower_triangle(matrix: MatRef<'_, f64>) -> impl Iterator<Item = f64> {
+    (0..matrix.ncols()).flat_map(move |column| (column..matrix.nrows()).map(move |row| matrix[(row, column)]))
+}
