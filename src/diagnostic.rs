@@ -50,16 +50,39 @@ impl fmt::Debug for Span {
 
 /// Who has to act on a diagnostic. It decides the exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Severity {
+#[non_exhaustive]
+pub enum Severity {
     /// A fault in the model, the data or the arguments.
     Input,
     /// Any other failure: a full disk, an interruption.
     Failure,
+    /// A reason to doubt a result.
     Warning,
+    /// Something that was assumed or done, and is worth knowing.
     Note,
 }
 
-/// An error or a warning. Its `Display` shows the cause, the source with a caret, and hints.
+/// The stretch of a text that a [`Diagnostic`] points to.
+///
+/// ```
+/// let error = oumodel::ModelSource::text("domain gird(x = 0 .. 1)", "slip.ou").check(&()).err().unwrap();
+/// let place = error.location().unwrap();
+/// assert_eq!((error.severity(), place.line, &place.text[place.bytes]), (oumodel::Severity::Input, 1, "gird"));
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Location<'a> {
+    /// The file's name, as messages show it.
+    pub file: &'a str,
+    /// All of it, without a byte-order mark and with `\n` ending its lines.
+    pub text: &'a str,
+    /// The stretch, in bytes of `text`.
+    pub bytes: Range<usize>,
+    /// The line on which it starts, from 1.
+    pub line: usize,
+}
+
+/// An error, a warning or a note. Its `Display` shows the cause, the source with a caret, and hints.
 #[derive(Clone)]
 pub struct Diagnostic(Box<Parts>);
 
@@ -126,8 +149,15 @@ impl Diagnostic {
         self.hint(format!("the {plural} are {listed}{more}"))
     }
 
-    pub(crate) fn severity(&self) -> Severity {
+    /// Whether it is an error, a warning or a note.
+    pub fn severity(&self) -> Severity {
         self.0.severity
+    }
+
+    /// Where its caret points, if it has one.
+    pub fn location(&self) -> Option<Location<'_>> {
+        let span = self.0.span.as_ref()?;
+        Some(Location { file: &span.source.name, text: &span.source.text, bytes: span.clamped(), line: span.line() })
     }
 
     /// The cause, without the source or the hints.

@@ -17,6 +17,17 @@
 //! # Ok::<(), oumodel::Diagnostic>(())
 //! ```
 //!
+//! The command line is a client of this library, and all that it does starts from one of three types:
+//!
+//! | From | Work |
+//! |---|---|
+//! | [`ModelSource`]: a file or a text, with [`Overrides`] and [`Data`] | `compile`, `check`, `data`, `simulate`, `calibrate` |
+//! | [`Model`] | `evaluate`, `fit`, and `run`, which fits into a folder and can resume |
+//! | [`Fit`], new or [opened](Fit::open) from a run | `summary`, `fields`, `forecast`, `report`, `export`, `simulate`, [`Comparison`] |
+//!
+//! The library prints nothing, and installs no panic hook or signal handler. A [`Monitor`] hears of progress, warnings
+//! and notes, and can cancel. A result's `Display` is the command's text, and its `Serialize` the command's JSON.
+//!
 //! Inside, text becomes a syntax tree, then a checked model, then a linear system and its Gaussian law. Inference sees
 //! only a density, and the analyses, run folders, reports and commands build on its draws. `docs/architecture.md`
 //! walks through these stages.
@@ -39,7 +50,11 @@ mod report;
 mod run;
 mod syntax;
 
-pub use api::{Estimate, Fit, FitOptions, Model, Overrides, Prediction, Ranking, compare};
+pub use api::{
+    Calibration, Check, Column, Comparison, Data, Earlier, Entrant, Estimate, Evaluation, Event, FieldOptions, Fields,
+    Fit, FitOptions, Forecast, Layer, Layers, Model, ModelSource, Monitor, Overrides, Prediction, Ranking, Report, Run,
+    RunOptions, Scenarios, Simulation, SimulationOptions, Summary, compare,
+};
 #[doc(hidden)]
 pub use cli::command_line;
-pub use diagnostic::{Diagnostic, Result};
+pub use diagnostic::{Diagnostic, Location, Result, Severity};

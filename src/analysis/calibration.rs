@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use statrs::function::gamma::gamma_ur;
 
-use super::{Fit, Settings};
+use super::{Fit, Observer, Settings};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::law::Likelihood;
 use crate::model::{Dynamics, Model};
@@ -59,12 +59,14 @@ struct Replicate {
 }
 
 /// Fits `model` to data from `truth`, which has the same parameters and observed places. `tick` counts replicates.
+/// `observer` follows every fit, and those that it interrupts count as failed.
 pub(crate) fn calibrate(
     model: &Model,
     truth: &Model,
     settings: &Settings,
     replicates: usize,
     tick: &(dyn Fn() + Sync),
+    observer: &(dyn Observer + Sync),
 ) -> Result<Calibration> {
     let names = &model.dynamics.parameter_names;
     let places =
@@ -81,11 +83,14 @@ pub(crate) fn calibrate(
     Likelihood::plan(model.dynamics.clone())?;
     let source = Likelihood::plan(truth.dynamics.clone())?;
     let run = |index: usize| {
+        if observer.is_interrupted() {
+            return Err(Diagnostic::failure("interrupted"));
+        }
         let mut random =
             Xoshiro256PlusPlus::seed_from_u64(settings.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ index as u64);
         let outcome = simulate(truth, &source, &mut random).and_then(|(point, values)| {
             let point: Vec<f64> = order.iter().map(|&index| point[index]).collect();
-            replicate(model, &point, &values, &Settings { seed: random.random(), ..settings.clone() })
+            replicate(model, &point, &values, &Settings { seed: random.random(), ..settings.clone() }, observer)
         });
         tick();
         outcome
@@ -127,13 +132,19 @@ fn simulate(truth: &Model, source: &Likelihood, random: &mut Xoshiro256PlusPlus)
     }
 }
 
-fn replicate(model: &Model, truth: &[f64], mut values: &[f64], settings: &Settings) -> Result<Replicate> {
+fn replicate(
+    model: &Model,
+    truth: &[f64],
+    mut values: &[f64],
+    settings: &Settings,
+    observer: &dyn Observer,
+) -> Result<Replicate> {
     let mut dynamics = Dynamics::clone(&model.dynamics);
     for observation in &mut dynamics.observations {
         observation.values = values.split_off(..observation.values.len()).unwrap_or_default().to_vec();
     }
     let likelihood = Likelihood::plan(Arc::new(dynamics))?;
-    let Fit { draws, summary, .. } = Fit::unexamined(model, &likelihood, settings, None, &())?;
+    let Fit { draws, summary, .. } = Fit::unexamined(model, &likelihood, settings, None, observer)?;
     let at_truth = likelihood.log_likelihood(truth).unwrap_or(f64::NEG_INFINITY);
     let rank = |(column, truth): (&Vec<f64>, &f64)| {
         (0..RANKS - 1).filter(|step| column[step * column.len() / (RANKS - 1)] < *truth).count()

@@ -39,7 +39,7 @@ pub(crate) struct Fitted {
 }
 
 /// New data for one `observe`.
-pub(crate) struct Prediction {
+pub(crate) struct PredictiveDraw {
     /// With the offset and without measurement error. `None` when the offset is known only at the stations.
     pub on_cells: Option<Vec<f64>>,
     /// One for each observed value, with measurement error.
@@ -92,7 +92,7 @@ impl Posterior<'_> {
     }
 
     /// `count` replicates of the data, each at its own draw of the parameters and with one entry for each `observe`.
-    pub fn predictions(&self, count: usize) -> Result<Vec<Vec<Prediction>>> {
+    pub fn predictions(&self, count: usize) -> Result<Vec<Vec<PredictiveDraw>>> {
         let observations = &self.likelihood.dynamics().observations;
         let mut random = self.random(2, 0);
         let points: Vec<_> = (0..count).map(|_| self.draws[random.random_range(0..self.draws.len())].clone()).collect();
@@ -166,7 +166,7 @@ fn with_offset(observation: &Observation, state: &[f64], point: &[f64]) -> Optio
     Some(state.iter().zip(offsets).map(|(state, offset)| state + offset).collect())
 }
 
-fn predict(observation: &Observation, state: &[f64], point: &[f64], random: &mut Random) -> Prediction {
+fn predict(observation: &Observation, state: &[f64], point: &[f64], random: &mut Random) -> PredictiveDraw {
     let at_site = |site: usize| {
         let sd = observation.error_sd.as_ref().map_or(0.0, |sd| sd.value_at(point, site));
         observation.weights.read(site, state)
@@ -174,7 +174,7 @@ fn predict(observation: &Observation, state: &[f64], point: &[f64], random: &mut
             + sd * random.sample::<f64, _>(StandardNormal)
     };
     let at_sites = (0..observation.values.len()).map(at_site).collect();
-    Prediction { on_cells: with_offset(observation, state, point), at_sites }
+    PredictiveDraw { on_cells: with_offset(observation, state, point), at_sites }
 }
 
 impl Observation {

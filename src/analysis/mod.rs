@@ -14,7 +14,7 @@ mod thinning;
 use acceleration::{Acceleration, FastCheck, Recipe};
 pub(crate) use calibration::{Calibration, calibrate};
 pub(crate) use comparison::{Candidate, Comparison, Standing, check_same_observations, compare};
-pub(crate) use fields::{Fitted, PosteriorFields, Prediction, SpeciesFields};
+pub(crate) use fields::{Fitted, PosteriorFields, PredictiveDraw, SpeciesFields};
 pub(crate) use fit::{Fit, Method, Observer, ParameterSummary, Settings, State, Summary};
 pub(crate) use posterior::{Budget, Posterior};
 pub(crate) use scenario::{

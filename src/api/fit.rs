@@ -1,214 +1,213 @@
-//! Fitting a model, and what can be asked of a fit.
+//! Fitting a model, opening a run, and what a fit holds.
 
-use super::Model;
-use crate::analysis::{self, Budget, Candidate, Method, Posterior, Settings, Summary};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::inference::Draws;
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-/// How to fit. The default samples with four chains until they have converged well.
-#[derive(Clone, Debug, Default)]
-pub struct FitOptions(Settings);
+use super::{Estimate, Event, FitOptions, Model, Monitor, Summary};
+use crate::analysis::{self, Observer, Posterior, Settings, State};
+use crate::data::inference_data_bytes;
+use crate::diagnostic::{Diagnostic, Result, Severity};
+use crate::inference::{Draws, Phase};
+use crate::run::{Folder, StoredRun, replace_file};
 
-impl FitOptions {
-    /// The defaults.
-    pub fn new() -> Self {
-        Self::default()
-    }
+/// The least time between checkpoints.
+const INTERVAL: Duration = Duration::from_secs(1);
 
-    /// Finds the posterior's maximum instead of drawing from it.
-    #[must_use]
-    pub fn map(self) -> Self {
-        Self(Settings { method: Method::Map, ..self.0 })
-    }
+/// Checkpoints take at most one part in this many of the time.
+const RARITY: u32 = 20;
 
-    /// The number of chains.
-    #[must_use]
-    pub fn chains(self, chains: usize) -> Self {
-        Self(Settings { chains, ..self.0 })
-    }
-
-    /// The draws to keep in each chain.
-    #[must_use]
-    pub fn draws(self, draws: usize) -> Self {
-        Self(Settings { draws: Some(draws), ..self.0 })
-    }
-
-    /// The same seed gives the same draws, whatever the number of threads.
-    #[must_use]
-    pub fn seed(self, seed: u64) -> Self {
-        Self(Settings { seed, ..self.0 })
-    }
-
-    /// Samples the exact likelihood throughout, and no fast form of it.
-    #[must_use]
-    pub fn exact(self) -> Self {
-        Self(Settings { exact: true, ..self.0 })
-    }
-}
-
-/// A fitted model.
+/// A fitted model. Clones share its draws.
 #[derive(Clone, Debug)]
 pub struct Fit {
-    model: Model,
-    draws: Draws,
-    summary: Summary,
-    seed: u64,
-}
-
-/// What a fit says of one parameter.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// The posterior mean, or the maximum.
-    pub value: f64,
-    /// The posterior sd, or the standard error of the maximum.
-    pub sd: f64,
-    /// The central 95% of the draws, if there are draws.
-    pub interval: Option<[f64; 2]>,
-}
-
-/// A species in every cell, given the data.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Prediction {
-    /// The cells' centres, in the domain's coordinates.
-    pub centres: Vec<[f64; 2]>,
-    /// The posterior mean, without any offset.
-    pub mean: Vec<f64>,
-    /// The posterior sd.
-    pub sd: Vec<f64>,
-    /// The part of the mean that the sources and the initial state explain.
-    pub explained: Vec<f64>,
-}
-
-/// One model's place in a comparison.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Ranking {
-    /// The model's name.
-    pub model: String,
-    /// Its index among the fits that were compared.
-    pub index: usize,
-    /// The deviance information criterion; lower is better.
-    pub dic: f64,
-    /// How far its DIC is behind the best.
-    pub delta_dic: f64,
-    /// False if the posterior's mean does not stand for it. The leave-one-out score is then the one to use.
-    pub dic_is_valid: bool,
-    /// The effective number of parameters.
-    pub p_d: f64,
-    /// The leave-one-out score and its standard error; higher is better.
-    pub leave_one_out: Option<[f64; 2]>,
-    /// The logarithm of the marginal likelihood and its Monte Carlo error.
-    pub log_marginal_likelihood: Option<[f64; 2]>,
-    /// Reasons to doubt the comparison; the same for every model in it.
-    pub warnings: Vec<String>,
+    pub(super) model: Model,
+    pub(super) draws: Arc<Draws>,
+    pub(super) summary: Summary,
+    pub(super) seed: u64,
+    folder: Option<PathBuf>,
 }
 
 impl Model {
-    /// Fits the model on the threads of the current rayon pool. It writes no file.
+    /// Fits the model. It writes no file; [`Model::run`] does.
     ///
     /// # Errors
     /// The options are out of range, or no value that the priors allow has a likelihood.
     pub fn fit(&self, options: &FitOptions) -> Result<Fit> {
-        let fit = analysis::Fit::new(&self.compiled, &self.likelihood, &options.0, None, &())?;
-        Ok(Fit { model: self.clone(), draws: fit.draws, summary: fit.summary, seed: options.0.seed })
+        self.fit_with(options, &())
+    }
+
+    /// Fits the model under the eye of a monitor.
+    ///
+    /// # Errors
+    /// As [`Model::fit`], and if it is cancelled before there are draws.
+    pub fn fit_with(&self, options: &FitOptions, monitor: &dyn Monitor) -> Result<Fit> {
+        let settings = options.over(&Settings::default())?;
+        options.on_threads(|| self.fit_as(self.name(), &settings, None, None, monitor))
+    }
+
+    /// With a folder, it saves checkpoints and then the results.
+    pub(super) fn fit_as(
+        &self,
+        name: &str,
+        settings: &Settings,
+        folder: Option<&Folder>,
+        resumed: Option<State>,
+        monitor: &dyn Monitor,
+    ) -> Result<Fit> {
+        let follower = Follower { name, monitor, folder, next_checkpoint: Cell::new(Instant::now() + INTERVAL) };
+        let fit = analysis::Fit::new(&self.compiled, self.likelihood()?, settings, resumed, &follower)?;
+        folder.map_or(Ok(()), |folder| folder.save(self.parameters(), &fit))?;
+        Ok(Fit {
+            model: self.clone(),
+            draws: Arc::new(fit.draws),
+            summary: Summary { contents: fit.summary, diagnostics: fit.diagnostics },
+            seed: settings.seed,
+            folder: folder.map(|folder| folder.path().to_owned()),
+        })
+    }
+}
+
+/// Passes a fit's progress on, and saves its checkpoints.
+struct Follower<'a> {
+    name: &'a str,
+    monitor: &'a dyn Monitor,
+    folder: Option<&'a Folder>,
+    next_checkpoint: Cell<Instant>,
+}
+
+impl Observer for Follower<'_> {
+    fn stage(&self, stage: &str) {
+        self.monitor.notice(Event::Progress { model: Some(self.name), stage, steps: None });
+    }
+
+    fn progress(&self, state: &State) -> Result<()> {
+        let (stage, steps) = match state.chains.as_ref().map(|chains| &chains.sampler) {
+            Some(sampler) if sampler.phase() == Phase::WarmUp => ("Warming up", sampler.progress()),
+            Some(sampler) => ("Sampling", sampler.progress()),
+            None => ("Looking for modes", state.search.progress()),
+        };
+        self.monitor.notice(Event::Progress { model: Some(self.name), stage, steps: Some(steps) });
+        let start = Instant::now();
+        if let Some(folder) = self.folder.filter(|_| self.is_interrupted() || start >= self.next_checkpoint.get()) {
+            folder.save_checkpoint(state)?;
+            self.next_checkpoint.set(Instant::now() + INTERVAL.max(RARITY * start.elapsed()));
+        }
+        Ok(())
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.monitor.is_cancelled()
+    }
+}
+
+impl Drop for Follower<'_> {
+    fn drop(&mut self) {
+        self.monitor.notice(Event::Idle);
     }
 }
 
 impl Fit {
+    /// Opens a run's folder, and compiles its model as it was fitted. The monitor hears if the run was interrupted,
+    /// or if data that it did not use have changed.
+    ///
+    /// # Errors
+    /// The folder is no run, has no results yet or is damaged, or data that the fit rests on have changed.
+    pub fn open(folder: impl AsRef<Path>, monitor: &dyn Monitor) -> Result<Self> {
+        let run = StoredRun::open(folder.as_ref())?;
+        let (model, warnings) = run.model()?;
+        monitor.tell(&warnings);
+        Self::stored(Model::new(model), &run)
+    }
+
+    pub(super) fn stored(model: Model, run: &StoredRun) -> Result<Self> {
+        let (draws, seed) = (Arc::new(run.draws()?), run.record.settings.seed);
+        Ok(Self { model, draws, summary: Summary::of(run), seed, folder: Some(run.folder.clone()) })
+    }
+
+    /// The model that was fitted.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// Its table, its JSON, and its warnings and notes.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The run's folder, if it has one.
+    pub fn folder(&self) -> Option<&Path> {
+        self.folder.as_deref()
+    }
+
     /// Whether the chains, or the search for the maximum, converged.
     pub fn converged(&self) -> bool {
-        self.summary.converged
+        self.summary.converged()
     }
 
     /// What to worry about, in plain words: one warning for each kind, the weightiest first.
     pub fn warnings(&self) -> &[String] {
-        &self.summary.warnings
+        &self.summary.contents.warnings
+    }
+
+    /// What to repeat to someone who builds on this fit: the model's warnings, and that it has not converged.
+    pub fn cautions(&self) -> Vec<Diagnostic> {
+        let mut cautions = self.model.diagnostics();
+        cautions.retain(|remark| remark.severity() == Severity::Warning);
+        if self.summary.is_complete() && !self.converged() {
+            cautions.push(Diagnostic::warning("this fit has not converged, so what follows from it is unreliable"));
+        }
+        cautions
     }
 
     /// `None` if the model has no such parameter.
     pub fn estimate(&self, parameter: &str) -> Option<Estimate> {
-        let found = &self.summary.parameters[self.index(parameter)?].1;
-        let (value, sd) = found.centre_and_spread();
-        Some(Estimate { value, sd, interval: found.marginal().map(|marginal| [marginal.lower, marginal.upper]) })
+        self.summary.estimate(parameter)
+    }
+
+    /// The number of chains. A maximum is one chain of one draw.
+    pub fn chains(&self) -> usize {
+        self.draws.chains
     }
 
     /// A parameter's draws, chain after chain. A maximum is one draw.
     pub fn draws(&self, parameter: &str) -> Option<&[f64]> {
-        Some(&self.draws.columns[self.index(parameter)?])
+        Some(&self.draws.columns[self.model.parameters().iter().position(|name| name == parameter)?])
     }
 
     /// `None` for a maximum.
     pub fn dic(&self) -> Option<f64> {
-        self.summary.dic
+        self.summary.contents.dic
     }
 
-    /// The posterior of a species in every cell, observed or not.
-    ///
-    /// ```
-    /// use oumodel::{FitOptions, Model};
-    ///
-    /// let fit = Model::compile("models/demo/model.ou")?.fit(&FitOptions::new().map())?;
-    /// let dust = fit.predict("dust")?;
-    /// assert_eq!(dust.mean.len(), 30 * 20);
-    /// # Ok::<(), oumodel::Diagnostic>(())
-    /// ```
+    /// Writes the draws as NetCDF for ArviZ, to `file` or else to `posterior.nc` in the run's folder. Gives the path.
     ///
     /// # Errors
-    /// The model has no such species, or its law does not follow noise into it.
-    pub fn predict(&self, species: &str) -> Result<Prediction> {
-        let dynamics = &self.model.compiled.dynamics;
-        let names: Vec<_> = dynamics.species.iter().map(|species| &species.name).collect();
-        let unknown = || {
-            Diagnostic::input(format!("`{species}` is not a species of this model")).suggest(species, "species", &names)
-        };
-        let index = names.iter().position(|name| *name == species).ok_or_else(unknown)?;
-        let posterior = Posterior::new(&self.model.likelihood, &self.draws, self.seed);
-        let fields = posterior.fields(Budget { seconds: 4.0, fewest: 8, most: 400 })?.species.swap_remove(index);
-        if fields.mean.iter().any(|value| value.is_nan()) {
-            return Err(Diagnostic::input(format!(
-                "`{species}` has no bearing on the data, and this law leaves its noise out"
-            )));
-        }
-        Ok(Prediction {
-            centres: dynamics.domain.centres.clone(),
-            mean: fields.mean,
-            sd: fields.sd,
-            explained: fields.explained,
+    /// There is neither a file nor a folder, or it cannot be written.
+    pub fn export(&self, file: Option<&Path>) -> Result<PathBuf> {
+        let (model, draws) = (&self.model.compiled, &self.draws);
+        let names = model.dynamics.parameter_names.iter().map(String::as_str);
+        let posterior: Vec<_> = names.zip(draws.columns.iter().map(Vec::as_slice)).collect();
+        let log_posterior: Vec<f64> =
+            draws.points().zip(&draws.log_likelihood).map(|(point, value)| value + model.log_prior(&point)).collect();
+        // ArviZ would take a statistic called `log_likelihood` for that of single observations.
+        let statistics = [("lp", &log_posterior[..]), ("total_log_likelihood", &draws.log_likelihood[..])];
+        let observed: Vec<_> =
+            model.dynamics.observations.iter().map(|seen| (seen.data.as_str(), &seen.values[..])).collect();
+        let bytes =
+            inference_data_bytes(draws.chains, &[("posterior", &posterior), ("sample_stats", &statistics)], &observed)?;
+        let path = file.map_or_else(|| self.in_folder("posterior.nc"), |file| Ok(file.to_owned()))?;
+        replace_file(&path, |out| out.write_all(&bytes)).map(|()| path)
+    }
+
+    pub(super) fn posterior(&self) -> Result<Posterior<'_>> {
+        Ok(Posterior::new(self.model.likelihood()?, &self.draws, self.seed))
+    }
+
+    pub(super) fn in_folder(&self, name: &str) -> Result<PathBuf> {
+        self.folder().map(|folder| folder.join(name)).ok_or_else(|| {
+            Diagnostic::input(format!("this fit has no run folder to write `{name}` in"))
+                .hint("say where to write it, or fit the model into a folder")
         })
     }
-
-    fn index(&self, parameter: &str) -> Option<usize> {
-        self.model.parameters().iter().position(|name| name == parameter)
-    }
-}
-
-/// Ranks fits by DIC, the best first. Those whose DIC is not valid come last, and if fewer than two are left, all are
-/// ranked by leave-one-out.
-///
-/// # Errors
-/// The models were fitted to different observations, or a fit is a maximum.
-pub fn compare(fits: &[&Fit]) -> Result<Vec<Ranking>> {
-    let candidates = fits.iter().map(|Fit { model, draws, summary, .. }| Candidate {
-        name: model.name(),
-        model: &model.compiled,
-        likelihood: &model.likelihood,
-        draws,
-        summary,
-    });
-    let comparison = analysis::compare(&candidates.collect::<Vec<_>>(), false, fits.first().map_or(1, |fit| fit.seed))?;
-    let warnings: Vec<String> = comparison.warnings.iter().map(Diagnostic::sentence).collect();
-    let ranking = |one: analysis::Standing| Ranking {
-        index: one.candidate,
-        dic: one.dic,
-        delta_dic: one.delta_dic,
-        dic_is_valid: one.dic_fault.is_none(),
-        p_d: one.p_d,
-        leave_one_out: one.loo.map(|loo| [loo.elpd, loo.se]),
-        log_marginal_likelihood: one.log_marginal_likelihood.zip(one.log_marginal_likelihood_mcse).map(Into::into),
-        warnings: warnings.clone(),
-        model: one.model,
-    };
-    Ok(comparison.standings.into_iter().map(ranking).collect())
 }

@@ -1,72 +1,31 @@
-//! Compiling and evaluating a model.
+//! A compiled model, and its densities.
 
-use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::law::{Likelihood, SufficientStatistics};
-
-/// Changes to a model as it is compiled: the `--set` and `--data` of the command line.
-///
-/// ```
-/// use oumodel::{Model, Overrides};
-///
-/// let calm = Model::compile_with("models/demo/model.ou", &Overrides::new().set("speed", 0))?;
-/// assert_eq!(calm.parameters(), ["mixing", "share", "sigma"]);
-/// # Ok::<(), oumodel::Diagnostic>(())
-/// ```
-#[derive(Clone, Debug, Default)]
-pub struct Overrides(crate::model::Overrides);
-
-impl Overrides {
-    /// No changes.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Replaces a `let`, or pins a parameter. The value is a number, or any expression of the language.
-    #[must_use]
-    pub fn set(mut self, name: &str, value: impl ToString) -> Self {
-        self.0.set.push((name.to_owned(), value.to_string()));
-        self
-    }
-
-    /// Reads a data set from another file.
-    #[must_use]
-    pub fn data(mut self, name: &str, file: impl Into<PathBuf>) -> Self {
-        self.0.data.push((name.to_owned(), file.into()));
-        self
-    }
-}
 
 /// A compiled model with its data. Clones share them.
 #[derive(Clone)]
 pub struct Model {
     pub(super) compiled: Arc<crate::model::Model>,
-    pub(super) likelihood: Likelihood,
+    likelihood: Arc<OnceLock<Result<Likelihood>>>,
     statistics: Arc<OnceLock<Arc<SufficientStatistics>>>,
 }
 
 impl Model {
-    /// Compiles a `.ou` file and reads its data.
-    ///
-    /// # Errors
-    /// A fault in the model or its data. The error's `Display` shows the place.
-    pub fn compile(path: impl AsRef<Path>) -> Result<Self> {
-        Self::compile_with(path, &Overrides::new())
+    pub(super) fn new(compiled: crate::model::Model) -> Self {
+        Self { compiled: Arc::new(compiled), likelihood: Arc::default(), statistics: Arc::default() }
     }
 
-    /// Compiles a `.ou` file with some changes.
-    ///
-    /// # Errors
-    /// As [`Model::compile`], and for a name that the model does not have.
-    pub fn compile_with(path: impl AsRef<Path>, overrides: &Overrides) -> Result<Self> {
-        let compiled = crate::model::Model::load(path.as_ref(), &overrides.0)?;
-        Ok(Self {
-            likelihood: Likelihood::plan(compiled.dynamics.clone())?,
-            compiled: Arc::new(compiled),
-            statistics: Arc::default(),
-        })
+    /// It is planned when first needed, so that a run too large for this machine can still be read.
+    pub(super) fn likelihood(&self) -> Result<&Likelihood> {
+        self.likelihood.get_or_init(|| Likelihood::plan(self.compiled.dynamics.clone())).as_ref().map_err(Clone::clone)
+    }
+
+    /// The warnings, and then the notes, about the model and its data.
+    pub fn diagnostics(&self) -> Vec<Diagnostic> {
+        self.compiled.notes()
     }
 
     /// The stem of its file's name.
@@ -81,7 +40,7 @@ impl Model {
 
     /// The number of observed values.
     pub fn observations(&self) -> usize {
-        self.likelihood.observation_count()
+        self.compiled.observation_count()
     }
 
     /// The exact log-likelihood, with every constant.
@@ -96,7 +55,7 @@ impl Model {
     /// # Errors
     /// A parameter is missing or unknown, or the model has no law at these values.
     pub fn log_likelihood(&self, at: &[(&str, f64)]) -> Result<f64> {
-        Ok(self.likelihood.log_likelihood(&self.compiled.point(at)?)?)
+        Ok(self.likelihood()?.log_likelihood(&self.compiled.point(at)?)?)
     }
 
     /// The log-likelihood, and its derivative by each of the [parameters](Model::parameters) on its declared scale.
@@ -111,7 +70,8 @@ impl Model {
     /// # Errors
     /// As [`Model::log_likelihood`].
     pub fn gradient(&self, at: &[(&str, f64)]) -> Result<(f64, Vec<f64>)> {
-        let statistics = self.statistics.get_or_init(|| SufficientStatistics::new(&self.likelihood));
+        let likelihood = self.likelihood()?;
+        let statistics = self.statistics.get_or_init(|| SufficientStatistics::new(likelihood));
         Ok(statistics.value_and_gradient(&self.compiled.point(at)?)?)
     }
 

@@ -2,11 +2,11 @@
 
 use std::process::ExitCode;
 
-use clap::{Args, CommandFactory};
+use clap::{Args, Command};
 use clap_complete::Shell;
 
-use super::{CommandLine, Output};
-use crate::diagnostic::Result;
+use super::output::Output;
+use crate::Result;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,10 +20,10 @@ pub(super) struct Arguments {
     shell: Shell,
 }
 
-pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
+pub(super) fn run(arguments: &Arguments, mut command: Command, output: &Output) -> Result<ExitCode> {
     // Not straight to standard output, since the generator panics when a write fails.
     let mut script = Vec::new();
-    clap_complete::generate(arguments.shell, &mut CommandLine::command(), "oumodel", &mut script);
+    clap_complete::generate(arguments.shell, &mut command, "oumodel", &mut script);
     let script = String::from_utf8_lossy(&script);
     output.result(&script, || script.to_string())?;
     Ok(ExitCode::SUCCESS)

@@ -4,14 +4,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
-use serde_json::{Map, Value};
 
-use super::Output;
 use super::model_arguments::OverrideArguments;
-use crate::data::{Layer, write_cells_csv};
-use crate::diagnostic::Result;
-use crate::domain::{Domain, Layout};
-use crate::model::{Contents, Inputs, Sources};
+use super::output::Output;
+use super::watch::Watch;
+use crate::Result;
 
 const EXAMPLES: &str = "\
 A field is regridded. Points are summed in each cell and divided by its volume, as in an expression.
@@ -35,28 +32,11 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
-    let inputs = Inputs::load(Sources::Disk(&arguments.model), &arguments.overrides.overrides())?;
-    let domain = &inputs.domain;
-    let values = match inputs.contents(&arguments.name)? {
-        Contents::Shapes(shapes) => shapes.mask(domain)?.into_iter().map(f64::from).collect(),
-        _ => inputs.on_cells(&arguments.name)?.values.clone(),
-    };
-    output.tell_all(&inputs.notes());
+    let cells = arguments.overrides.source(&arguments.model).data(&arguments.name, &Watch::new(output))?;
     if output.json {
-        let rows: Vec<_> = values.iter().enumerate().map(|(cell, &value)| row(domain, cell, value)).collect();
-        output.result(&rows, String::new)?;
+        output.result(&cells, String::new)?;
     } else {
-        output.stream(|out| write_cells_csv(out, domain, &[Layer { name: "value", units: None, values: &values }]))?;
+        output.stream(|out| cells.write_csv(out))?;
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn row(domain: &Domain, cell: usize, value: f64) -> Map<String, Value> {
-    let mut row = Map::new();
-    if let Layout::Graph(graph) = &domain.layout {
-        row.insert("id".to_owned(), graph.ids[cell].clone().into());
-    }
-    let numbers = domain.coordinate_names().iter().zip(domain.centres[cell]).chain([(&"value", value)]);
-    row.extend(numbers.map(|(&name, number)| (name.to_owned(), number.into())));
-    row
 }

@@ -4,12 +4,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
-use serde::Serialize;
 
 use super::model_arguments::{OverrideArguments, PointArguments};
-use super::output::{Output, table};
-use crate::diagnostic::Result;
-use crate::law::{Likelihood, SufficientStatistics};
+use super::output::Output;
+use super::watch::Watch;
+use crate::Result;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,44 +31,9 @@ pub(super) struct Arguments {
     overrides: OverrideArguments,
 }
 
-#[derive(Serialize)]
-struct Evaluation {
-    log_likelihood: f64,
-    /// JSON has no infinity, so this is null outside a prior's support.
-    log_prior: f64,
-    observations: usize,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    gradient: Option<serde_json::Map<String, serde_json::Value>>,
-}
-
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
-    let model = arguments.overrides.compile(&arguments.model, output)?;
-    let point = arguments.point.point(&model, output)?;
-    let likelihood = Likelihood::plan(model.dynamics.clone())?;
-    let log_likelihood = likelihood.log_likelihood(&point)?;
-    let gradient =
-        arguments.gradient.then(|| SufficientStatistics::new(&likelihood).value_and_gradient(&point)).transpose()?;
-    let slopes: Option<Vec<_>> =
-        gradient.map(|(_, slopes)| model.dynamics.parameter_names.iter().zip(slopes).collect());
-    let evaluation = Evaluation {
-        log_likelihood,
-        gradient: slopes
-            .as_ref()
-            .map(|slopes| slopes.iter().map(|&(name, slope)| (name.clone(), slope.into())).collect()),
-        log_prior: model.log_prior(&point),
-        observations: model.observation_count(),
-    };
-    output.result(&evaluation, || {
-        let rows = [
-            ("log-likelihood", format!("{:.8}", evaluation.log_likelihood)),
-            ("log prior", format!("{:.8}", evaluation.log_prior)),
-            ("observations", evaluation.observations.to_string()),
-        ];
-        let mut rows = rows.map(|(name, value)| vec![name.to_owned(), value]).to_vec();
-        rows.extend(
-            slopes.iter().flatten().map(|(name, slope)| vec![format!("derivative by {name}"), format!("{slope:.8e}")]),
-        );
-        table(&rows, |column| column == 1).join("\n")
-    })?;
+    let watch = &Watch::new(output);
+    let model = arguments.overrides.source(&arguments.model).compile(watch)?;
+    output.show(&model.evaluate(&arguments.point.values(), arguments.gradient, watch)?)?;
     Ok(ExitCode::SUCCESS)
 }

@@ -4,12 +4,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
-use serde_json::json;
 
-use super::Output;
-use crate::data::inference_data_bytes;
-use crate::diagnostic::Result;
-use crate::run::{Run, replace_file};
+use super::output::Output;
+use super::watch::Watch;
+use crate::{Fit, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,22 +27,6 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
-    let run = Run::open(&arguments.run)?;
-    let ((model, warnings), draws) = (run.model()?, run.draws()?);
-    output.tell_all(&warnings);
-    let names = model.dynamics.parameter_names.iter().map(String::as_str);
-    let posterior: Vec<_> = names.zip(draws.columns.iter().map(Vec::as_slice)).collect();
-    let log_posterior: Vec<f64> =
-        draws.points().zip(&draws.log_likelihood).map(|(point, value)| value + model.log_prior(&point)).collect();
-    // ArviZ would take a statistic called `log_likelihood` for that of single observations.
-    let statistics = [("lp", &log_posterior[..]), ("total_log_likelihood", &draws.log_likelihood[..])];
-    let observed: Vec<_> =
-        model.dynamics.observations.iter().map(|seen| (seen.data.as_str(), &seen.values[..])).collect();
-    let bytes =
-        inference_data_bytes(draws.chains, &[("posterior", &posterior), ("sample_stats", &statistics)], &observed)?;
-
-    let path = arguments.out.clone().unwrap_or_else(|| run.folder.join("posterior.nc"));
-    replace_file(&path, |out| out.write_all(&bytes))?;
-    output.result(&json!({ "file": path.to_string_lossy() }), || format!("Wrote {}", path.display()))?;
+    output.show_file(&Fit::open(&arguments.run, &Watch::new(output))?.export(arguments.out.as_deref())?)?;
     Ok(ExitCode::SUCCESS)
 }

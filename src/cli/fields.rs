@@ -6,19 +6,9 @@ use std::process::ExitCode;
 use clap::{Args, ValueHint, value_parser};
 use serde_json::json;
 
-use super::Output;
-use super::fitted::{Fitted, layer_files, write_layers};
+use super::output::Output;
 use super::watch::Watch;
-use crate::analysis::{Budget, PosteriorFields, Prediction};
-use crate::data::Layer;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::model::Model;
-use crate::report::unit;
-
-const BUDGET: Budget = Budget { seconds: 6.0, fewest: 20, most: 400 };
-
-/// The most values in all predictive draws together.
-const MOST_PREDICTED: usize = 200_000_000;
+use crate::{FieldOptions, Fit, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,45 +33,18 @@ pub(super) struct Arguments {
     draws: Option<u32>,
 }
 
-/// A layer's name, the observed data set that gives its unit, and its values.
-type Named<'a> = (String, Option<&'a str>, Vec<f64>);
-
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
-    let fitted = Fitted::open(&arguments.run, output)?;
-    let (model, posterior, domain) = (&fitted.model, fitted.posterior(), &fitted.model.inputs.domain);
-    if usize::from(arguments.predictive) * domain.cell_count() > MOST_PREDICTED {
-        return Err(Diagnostic::input(format!("so many predictive draws have more than {MOST_PREDICTED} values")));
-    }
-    let budget = BUDGET.unless(arguments.draws.map(|draws| draws as usize));
-    let fields = Watch::during("Computing the fields", || posterior.fields(budget))?;
-    let (parameter_draws, state_draws) = (fields.parameter_draws, fields.state_draws);
-    for (species, _) in model
-        .dynamics
-        .species
-        .iter()
-        .zip(&fields.species)
-        .filter(|(_, own)| own.mean.iter().any(|value| value.is_nan()))
-    {
-        let note =
-            format!("this law does not follow noise into `{}`, so only its explained part is written", species.name);
-        output.tell(&Diagnostic::note(note));
-    }
-    let mut named = layers(model, fields, posterior.predictions(arguments.predictive.into())?);
-    named.retain(|(name, ..)| {
-        !(posterior.is_point() && (name.ends_with("_explained_sd") || name.ends_with("_fitted_sd")))
-    });
-    let units: Vec<_> = named.iter().map(|(_, data, _)| unit(model, (*data)?)).collect();
-    let layers: Vec<_> = named
-        .iter()
-        .zip(&units)
-        .map(|((name, _, values), units)| Layer { name, units: units.as_deref(), values })
-        .collect();
+    let watch = &Watch::new(output);
+    let fit = Fit::open(&arguments.run, watch)?;
+    output.tell_all(&fit.cautions());
+    let draws = arguments.draws.map(|draws| draws as usize);
+    let fields = fit.fields(&FieldOptions { predictive: arguments.predictive.into(), draws }, watch)?;
+    let paths = if arguments.out.is_empty() { fields.save()? } else { arguments.out.clone() };
+    arguments.out.iter().try_for_each(|path| fields.maps.save(path))?;
 
-    let paths =
-        if arguments.out.is_empty() { layer_files(&arguments.run, "fields", domain) } else { arguments.out.clone() };
-    paths.iter().try_for_each(|path| write_layers(path, domain, &layers))?;
+    let (parameter_draws, state_draws) = (fields.parameter_draws, fields.state_draws);
     let files: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
-    let names: Vec<_> = layers.iter().map(|layer| layer.name).collect();
+    let names: Vec<_> = fields.maps.layers.iter().map(|layer| layer.name.as_str()).collect();
     output.result(
         &json!({ "files": files, "layers": names, "draws": parameter_draws, "state_draws": state_draws }),
         || {
@@ -90,31 +53,4 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
         },
     )?;
     Ok(ExitCode::SUCCESS)
-}
-
-fn layers(model: &Model, fields: PosteriorFields, mut predictions: Vec<Vec<Prediction>>) -> Vec<Named<'_>> {
-    let (dynamics, cells) = (&model.dynamics, model.inputs.domain.cell_count());
-    let mut layers = Vec::new();
-    for (index, (species, own)) in dynamics.species.iter().zip(fields.species).enumerate() {
-        let data = dynamics.observations.iter().find(|seen| seen.species == index).map(|seen| seen.data.as_str());
-        let parts =
-            [("mean", own.mean), ("sd", own.sd), ("explained", own.explained), ("explained_sd", own.explained_sd)];
-        layers.extend(parts.map(|(part, values)| (format!("{}_{part}", species.name), data, values)));
-    }
-    for (index, (seen, fitted)) in dynamics.observations.iter().zip(fields.observed).enumerate() {
-        let mut add = |part: &str, values: Option<Vec<f64>>| {
-            layers.extend(values.map(|values| (format!("{}_{part}", seen.data), Some(seen.data.as_str()), values)));
-        };
-        add("observed", Some(seen.on_cells(&seen.values, cells)));
-        add("fitted", fitted.mean);
-        add("fitted_sd", fitted.sd);
-        add("residual", Some(seen.on_cells(&fitted.residuals, cells)));
-        for (number, prediction) in predictions.iter_mut().map(|all| &mut all[index]).enumerate() {
-            let mut values = seen.on_cells(&prediction.at_sites, cells);
-            let elsewhere = values.iter_mut().zip(prediction.on_cells.take().unwrap_or_default());
-            elsewhere.filter(|(value, _)| value.is_nan()).for_each(|(value, drawn)| *value = drawn);
-            add(&format!("predictive_{}", number + 1), Some(values));
-        }
-    }
-    layers
 }

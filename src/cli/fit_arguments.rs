@@ -3,17 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use serde::Deserialize;
 
-use crate::analysis::{Method, Settings};
-use crate::data::read_yaml;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::analysis::Method;
 use crate::inference::SamplerKind;
+use crate::{Diagnostic, FitOptions, Result};
 
-const MOST_THREADS: usize = 1024;
-
-#[derive(Args, Clone, Default, Deserialize)]
-#[serde(deny_unknown_fields, default, expecting = "settings such as `chains: 4`")]
+#[derive(Args)]
 pub(super) struct FitArguments {
     /// What to compute [default: mcmc]
     #[arg(long, value_enum)]
@@ -41,46 +36,34 @@ pub(super) struct FitArguments {
     exact: bool,
     /// Read these options from a YAML file; flags overrule it
     #[arg(long, value_name = "FILE.yaml", value_hint = ValueHint::FilePath)]
-    #[serde(skip)]
     config: Option<PathBuf>,
 }
 
 impl FitArguments {
     /// Reads any file of options, checks them all, and starts the threads.
-    pub fn prepare(&self) -> Result<Self> {
-        let file = self.config.as_deref().map(read_yaml::<Option<Self>>).transpose()?;
-        let file = file.and_then(|(file, _)| file).unwrap_or_default();
-        let all = Self {
-            method: self.method.or(file.method),
-            sampler: self.sampler.or(file.sampler),
-            chains: self.chains.or(file.chains),
-            draws: self.draws.or(file.draws),
-            warmup: self.warmup.or(file.warmup),
-            seed: self.seed.or(file.seed),
-            threads: self.threads.or(file.threads),
-            exact: self.exact || file.exact,
-            config: None,
+    pub fn prepare(&self) -> Result<FitOptions> {
+        let mut options = self.config.as_ref().map(FitOptions::read).transpose()?.unwrap_or_default();
+        options = match self.method {
+            Some(Method::Mcmc) => options.mcmc(),
+            Some(Method::Map) => options.map(),
+            None => options,
         };
-        all.over(&Settings::default()).check()?;
-        if let Some(threads) = all.threads.filter(|threads| !(1..=MOST_THREADS).contains(threads)) {
-            return Err(Diagnostic::input(format!("`threads` is {threads}, but must be from 1 to {MOST_THREADS}")));
-        }
+        options = match self.sampler {
+            Some(SamplerKind::Auto) => options.auto_sampler(),
+            Some(SamplerKind::Metropolis) => options.metropolis(),
+            None => options,
+        };
+        options = self.chains.into_iter().fold(options, FitOptions::chains);
+        options = self.draws.into_iter().fold(options, FitOptions::draws);
+        options = self.warmup.into_iter().fold(options, FitOptions::warmup);
+        options = self.seed.into_iter().fold(options, FitOptions::seed);
+        options = self.threads.into_iter().fold(options, FitOptions::threads);
+        options = if self.exact { options.exact() } else { options };
+        options.check()?;
         // A fit is hundreds of short parallel steps. With this thread among the workers, none waits for one to wake.
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(all.threads.unwrap_or(0)).use_current_thread();
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(options.thread_count().unwrap_or(0)).use_current_thread();
         pool.build_global().map_err(|error| Diagnostic::failure(format!("cannot start the threads: {error}")))?;
-        Ok(all)
-    }
-
-    /// `base` with the options that were given.
-    pub fn over(&self, base: &Settings) -> Settings {
-        Settings {
-            method: self.method.unwrap_or(base.method),
-            sampler: self.sampler.unwrap_or(base.sampler),
-            chains: self.chains.unwrap_or(base.chains),
-            draws: self.draws.or(base.draws),
-            warmup: self.warmup.or(base.warmup),
-            seed: self.seed.unwrap_or(base.seed),
-            exact: self.exact || base.exact,
-        }
+        Ok(options)
     }
 }

@@ -8,8 +8,8 @@ use std::process::ExitCode;
 use clap::{Args, ValueHint};
 use serde_json::json;
 
-use super::Output;
-use crate::diagnostic::{Diagnostic, Result};
+use super::output::Output;
+use crate::{Diagnostic, Result};
 
 macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../models/demo/", $name)))),*] };

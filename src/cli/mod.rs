@@ -1,4 +1,5 @@
-//! The command line: a file for each subcommand, each with its `Arguments` and its `run`.
+//! The command line: a file for each subcommand, each with its `Arguments` and its `run`. They parse, call the
+//! public interface, and print.
 
 mod calibrate;
 mod check;
@@ -9,7 +10,6 @@ mod eval;
 mod export;
 mod fields;
 mod fit_arguments;
-mod fitted;
 mod init;
 mod model_arguments;
 mod output;
@@ -23,9 +23,9 @@ mod watch;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::diagnostic::Severity;
+use crate::Severity;
 use output::Output;
 
 const EXAMPLES: &str = "\
@@ -72,7 +72,7 @@ enum Command {
 pub fn command_line() -> ExitCode {
     let CommandLine { command, json } = CommandLine::parse();
     let output = &Output { json };
-    crate::data::Request::quieten_contained_panics();
+    crate::data::quieten_contained_panics();
     // A write beyond a limit on file size should fail with its cause, not kill the process.
     #[cfg(unix)]
     // SAFETY: ignoring a signal runs no code of ours.
@@ -93,7 +93,7 @@ pub fn command_line() -> ExitCode {
         Command::Report(arguments) => report::run(&arguments, output),
         Command::Export(arguments) => export::run(&arguments, output),
         Command::Simulate(arguments) => simulate::run(&arguments, output),
-        Command::Completions(arguments) => completions::run(&arguments, output),
+        Command::Completions(arguments) => completions::run(&arguments, CommandLine::command(), output),
     };
     outcome.unwrap_or_else(|error| {
         output.tell(&error);

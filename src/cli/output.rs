@@ -1,16 +1,29 @@
 //! Results go to standard output, and everything else to standard error.
 
+use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::Path;
+use std::process::ExitCode;
 
 use serde::Serialize;
 
-use crate::diagnostic::{Diagnostic, Result};
+use crate::{Diagnostic, Result};
 
 pub(super) struct Output {
     pub json: bool,
 }
 
 impl Output {
+    /// Prints a result as text, or as JSON with `--json`.
+    pub fn show(&self, result: &(impl Serialize + Display)) -> Result<()> {
+        self.result(result, || result.to_string())
+    }
+
+    /// Prints the result of a command that writes one file.
+    pub fn show_file(&self, path: &Path) -> Result<()> {
+        self.result(&serde_json::json!({ "file": path.to_string_lossy() }), || format!("Wrote {}", path.display()))
+    }
+
     /// Prints `value` with `--json`, and otherwise the text.
     pub fn result(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
         self.stream(|out| {
@@ -46,22 +59,17 @@ impl Output {
         diagnostics.iter().for_each(|diagnostic| self.tell(diagnostic));
     }
 
+    pub fn wrote(&self, path: &Path) {
+        self.say(&format!("Wrote {}", path.display()));
+    }
+
     /// A line on standard error. If that fails, there is nowhere left to say so.
     pub fn say(&self, line: &str) {
         _ = writeln!(io::stderr(), "{line}");
     }
 }
 
-/// Lines up `rows` in columns. Those for which `numeric` holds are set to the right.
-pub(super) fn table(rows: &[Vec<String>], numeric: impl Fn(usize) -> bool) -> Vec<String> {
-    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
-    let widths: Vec<_> = (0..).map_while(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| match numeric(column) {
-            true => format!("{cell:>width$}"),
-            false => format!("{cell:<width$}"),
-        });
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    rows.iter().map(line).collect()
+/// The exit status of work that was done, but may not be sound.
+pub(super) fn status(is_sound: bool, strict: bool) -> ExitCode {
+    if strict && !is_sound { ExitCode::from(3) } else { ExitCode::SUCCESS }
 }

@@ -1,13 +1,11 @@
-//! Saving a page and its figures.
+//! Where a page and its figures go.
 
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
 
-use super::Output;
-use crate::diagnostic::Result;
-use crate::report::page::Page;
-use crate::run::{create_folder, replace_file};
+use super::output::Output;
+use crate::{Report, Result};
 
 /// The options of a command whose page belongs to no run.
 #[derive(Args)]
@@ -25,26 +23,15 @@ pub(super) struct PageArguments {
 
 impl PageArguments {
     /// Makes and saves the page, unless none is wanted. `stem` names it in a folder.
-    pub fn save(&self, stem: &str, output: &Output, page: impl FnOnce() -> Result<Page>) -> Result<()> {
+    pub fn save(&self, stem: &str, output: &Output, page: impl FnOnce() -> Result<Report>) -> Result<()> {
         if self.no_report {
             return Ok(());
         }
         let out = self.out.as_deref().unwrap_or(Path::new("runs"));
         let is_page = out.extension().is_some_and(|extension| extension == "html" || extension == "htm");
         let path = if is_page { out.to_owned() } else { out.join(format!("{stem}.html")) };
-        save(&page()?, &path, self.figures.as_deref())?;
-        output.say(&format!("Wrote {}", path.display()));
+        page()?.save(&path, self.figures.as_deref())?;
+        output.wrote(&path);
         Ok(())
     }
-}
-
-pub(super) fn save(page: &Page, path: &Path, figures: Option<&Path>) -> Result<()> {
-    let html = page.html()?;
-    path.parent().map_or(Ok(()), create_folder)?;
-    replace_file(path, |out| out.write_all(html.as_bytes()))?;
-    let Some(folder) = figures else { return Ok(()) };
-    create_folder(folder)?;
-    page.figure_files()
-        .into_iter()
-        .try_for_each(|(name, figure)| replace_file(&folder.join(name), |out| out.write_all(figure.svg().as_bytes())))
 }

@@ -1,20 +1,15 @@
 //! `oumodel run`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
 
 use super::fit_arguments::FitArguments;
 use super::model_arguments::OverrideArguments;
-use super::output::Output;
-use super::summary::{show, show_again};
+use super::output::{Output, status};
 use super::watch::Watch;
-use crate::analysis::{Fit, Posterior, Settings};
-use crate::diagnostic::{Diagnostic, Result, Severity};
-use crate::law::Likelihood;
-use crate::report::FitReport;
-use crate::run::{Folder, Run};
+use crate::{Earlier, Result, RunOptions};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -52,52 +47,23 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
-    let options = arguments.fit.prepare()?;
-    let model = arguments.overrides.compile(&arguments.model, output)?;
-    Fit::check_has_unknowns(&model)?;
-    let likelihood = Likelihood::plan(model.dynamics.clone())?;
-    let path = arguments.out.clone().unwrap_or_else(|| Path::new("runs").join(&model.name));
-    let folder = Folder::claim(&path)?;
-    output.tell_all(folder.unlocked.as_slice());
-
-    let earlier = if arguments.resume { folder.earlier()? } else { None };
-    let settings = options.over(earlier.as_ref().map_or(&Settings::default(), |earlier| &earlier.settings));
-    let mut state = None;
-    if let Some(earlier) = &earlier {
-        state = folder.resume(earlier, &model, &settings)?;
-        if let Some(run) = Run::open(&path).ok().filter(|run| run.summary.complete) {
-            output.tell(&Diagnostic::note(format!("the run in `{}` is complete already", path.display())));
-            return show_again(&run, arguments.strict, output);
-        }
-    } else if let Some(aside) = folder.begin(&model, &settings, arguments.force)? {
-        output.say(&format!("Moved the earlier run to {}", aside.display()));
-    }
-    if arguments.resume && state.is_none() {
-        output.tell(&Diagnostic::note("there is no checkpoint to resume from, so the run starts from its beginning"));
-    }
-
-    let fit = {
-        let watch = Watch::new(&model.name, Some(&folder));
-        let fit = Fit::new(&model, &likelihood, &settings, state, &watch)?;
-        folder.save(&model.dynamics.parameter_names, &fit)?;
-        fit
+    let (options, watch) = (arguments.fit.prepare()?, &Watch::new(output));
+    let model = arguments.overrides.source(&arguments.model).compile(watch)?;
+    let earlier = match (arguments.resume, arguments.force) {
+        (true, _) => Earlier::Resume,
+        (_, true) => Earlier::Replace,
+        _ => Earlier::MoveAside,
     };
-    let status = show(&fit.summary, arguments.strict, output)?;
-    output.tell_all(&fit.diagnostics);
-    if !fit.summary.complete {
-        return Err(Diagnostic::failure(format!("interrupted; the draws so far are in `{}`", path.display())));
-    }
-    if !arguments.no_report {
-        let posterior = &Posterior::new(&likelihood, &fit.draws, settings.seed);
-        let report = FitReport { model: &model, summary: &fit.summary, draws: &fit.draws, posterior };
-        if let Err(error) = super::report::write(&report, &path, None) {
-            // A failed write is a failure, but a figure that cannot be drawn does not undo the fit.
-            if error.severity() == Severity::Failure {
-                return Err(error.hint("the fit is saved; `oumodel report` writes its report"));
-            }
-            output.tell(&Diagnostic::warning(format!("the fit is saved, but has no report: {}", error.message())));
-        }
-    }
-    output.say(&format!("Wrote {}", path.display()));
-    Ok(status)
+    watch.catch_interruptions();
+    let run = model.run(
+        &options,
+        &RunOptions { folder: arguments.out.clone(), earlier, no_report: arguments.no_report },
+        watch,
+    )?;
+    output.show(run.fit().summary())?;
+    output.tell_all(run.fit().summary().diagnostics());
+    let is_new = !run.was_complete();
+    let fit = run.finish(watch)?;
+    fit.folder().filter(|_| is_new).into_iter().for_each(|folder| output.wrote(folder));
+    Ok(status(fit.converged(), arguments.strict))
 }

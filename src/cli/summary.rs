@@ -5,11 +5,8 @@ use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
 
-use super::output::{Output, table};
-use crate::analysis::Summary;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::report::table::{footing, heading, parameter_rows};
-use crate::run::Run;
+use super::output::{Output, status};
+use crate::{Result, Summary};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,21 +26,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
-    show_again(&Run::open(&arguments.run)?, arguments.strict, output)
-}
-
-pub(super) fn show_again(run: &Run, strict: bool, output: &Output) -> Result<ExitCode> {
-    let status = show(&run.summary, strict, output)?;
-    run.summary.warnings.iter().for_each(|warning| output.tell(&Diagnostic::warning(warning)));
-    run.summary.notes.iter().for_each(|note| output.tell(&Diagnostic::note(note)));
-    output.tell_all(&run.changes());
-    Ok(status)
-}
-
-pub(super) fn show(summary: &Summary, strict: bool, output: &Output) -> Result<ExitCode> {
-    output.result(summary, || {
-        let rows = table(&parameter_rows(summary), |column| column > 0);
-        [format!("{}: {}", summary.model, heading(summary)), rows.join("\n"), footing(summary).join("\n")].join("\n\n")
-    })?;
-    Ok(if strict && !summary.converged { ExitCode::from(3) } else { ExitCode::SUCCESS })
+    let summary = Summary::open(&arguments.run)?;
+    output.show(&summary)?;
+    output.tell_all(summary.diagnostics());
+    Ok(status(summary.converged(), arguments.strict))
 }

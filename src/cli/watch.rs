@@ -1,23 +1,15 @@
-//! Follows a fit: a progress bar on a terminal or lines elsewhere, checkpoints, and Ctrl-C.
+//! The command's monitor: a progress bar on a terminal or lines elsewhere, warnings, and Ctrl-C.
 
-use std::cell::Cell;
 use std::io::Write;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::analysis::{Observer, State};
-use crate::diagnostic::Result;
-use crate::inference::Phase;
-use crate::run::Folder;
-
-/// The least time between checkpoints.
-const INTERVAL: Duration = Duration::from_secs(1);
-
-/// Checkpoints take at most one part in this many of the time.
-const RARITY: u32 = 20;
+use super::output::Output;
+use crate::{Event, Monitor};
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
@@ -29,11 +21,85 @@ const FIRST_LINE: Duration = Duration::from_secs(5);
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
 pub(super) struct Watch<'a> {
+    output: &'a Output,
+    /// `None` between pieces of work.
+    display: Mutex<Option<Display>>,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(output: &'a Output) -> Self {
+        Self { output, display: Mutex::default() }
+    }
+
+    /// From now on, the first Ctrl-C asks a fit to stop.
+    pub fn catch_interruptions(&self) {
+        // Without a handler Ctrl-C kills the run, which the last checkpoint survives.
+        _ = ctrlc::set_handler(|| {
+            if !WORTH_SAVING.load(Ordering::SeqCst) || INTERRUPTED.swap(true, Ordering::SeqCst) {
+                _ = writeln!(std::io::stderr(), "\nerror: interrupted; `--resume` carries on");
+                std::process::exit(1);
+            }
+        });
+    }
+}
+
+impl Monitor for Watch<'_> {
+    fn notice(&self, event: Event) {
+        let Ok(mut display) = self.display.lock() else { return };
+        match event {
+            Event::Progress { model, stage, steps } => {
+                WORTH_SAVING.fetch_or(steps.is_some(), Ordering::SeqCst);
+                display.get_or_insert_with(|| Display::new(model.unwrap_or("oumodel"))).show(stage, steps);
+            }
+            Event::Idle => {
+                WORTH_SAVING.store(false, Ordering::SeqCst);
+                *display = None;
+            }
+            Event::Remark(remark) => self.output.tell(remark),
+            Event::MovedAside(folder) => self.output.say(&format!("Moved the earlier run to {}", folder.display())),
+        }
+    }
+
+    fn is_cancelled(&self) -> bool {
+        INTERRUPTED.load(Ordering::SeqCst)
+    }
+}
+
+struct Display {
     bar: ProgressBar,
-    folder: Option<&'a Folder>,
-    next_checkpoint: Cell<Instant>,
     /// Dropping it ends the thread that prints the lines.
     _logging: Option<Sender<()>>,
+}
+
+impl Display {
+    fn new(name: &str) -> Self {
+        // It draws nothing unless standard error is a terminal.
+        let bar = ProgressBar::new_spinner().with_prefix(name.to_owned());
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(Duration::from_millis(120));
+        }
+        Self { _logging: bar.is_hidden().then(|| log_progress(&bar)), bar }
+    }
+
+    fn show(&self, stage: &str, steps: Option<(usize, usize)>) {
+        let template = match steps {
+            Some(_) => "{spinner} {prefix}: {msg} [{bar:30}] {pos}/{len} ({elapsed})",
+            None => "{spinner} {prefix}: {msg} ({elapsed})",
+        };
+        if let (false, Ok(style)) = (self.bar.is_hidden(), ProgressStyle::with_template(template)) {
+            self.bar.set_style(style.progress_chars("=> "));
+        }
+        let (done, all) = steps.unwrap_or_default();
+        self.bar.set_message(stage.to_owned());
+        self.bar.set_length(all as u64);
+        self.bar.set_position(done as u64);
+    }
+}
+
+impl Drop for Display {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
 }
 
 /// Prints what a hidden bar would show, for a pipe or a log file.
@@ -50,78 +116,4 @@ fn log_progress(bar: &ProgressBar) -> Sender<()> {
         }
     });
     sender
-}
-
-impl<'a> Watch<'a> {
-    /// With a folder it saves checkpoints, and the first Ctrl-C asks the fit to stop.
-    pub fn new(name: &str, folder: Option<&'a Folder>) -> Self {
-        // It draws nothing unless standard error is a terminal.
-        let bar = ProgressBar::new_spinner().with_prefix(name.to_owned());
-        if !bar.is_hidden() {
-            bar.enable_steady_tick(Duration::from_millis(120));
-        }
-        if folder.is_some() {
-            // Without a handler Ctrl-C kills the run, which the last checkpoint survives.
-            _ = ctrlc::set_handler(|| {
-                if !WORTH_SAVING.load(Ordering::SeqCst) || INTERRUPTED.swap(true, Ordering::SeqCst) {
-                    _ = writeln!(std::io::stderr(), "\nerror: interrupted; `--resume` carries on");
-                    std::process::exit(1);
-                }
-            });
-        }
-        let _logging = bar.is_hidden().then(|| log_progress(&bar));
-        Self { bar, folder, _logging, next_checkpoint: Cell::new(Instant::now() + INTERVAL) }
-    }
-
-    /// Shows what is going on while `work` is done.
-    pub fn during<T>(stage: &str, work: impl FnOnce() -> T) -> T {
-        let watch = Watch::new("oumodel", None);
-        watch.stage(stage);
-        work()
-    }
-
-    fn style(&self, template: &str) {
-        if let (false, Ok(style)) = (self.bar.is_hidden(), ProgressStyle::with_template(template)) {
-            self.bar.set_style(style.progress_chars("=> "));
-        }
-    }
-}
-
-impl Observer for Watch<'_> {
-    fn stage(&self, name: &str) {
-        self.style("{spinner} {prefix}: {msg} ({elapsed})");
-        self.bar.set_message(name.to_owned());
-        self.bar.set_length(0);
-    }
-
-    fn progress(&self, state: &State) -> Result<()> {
-        WORTH_SAVING.store(true, Ordering::SeqCst);
-        let (stage, (done, all)) = match state.chains.as_ref().map(|chains| &chains.sampler) {
-            Some(sampler) => {
-                (if sampler.phase() == Phase::WarmUp { "Warming up" } else { "Sampling" }, sampler.progress())
-            }
-            None => ("Looking for modes", state.search.progress()),
-        };
-        self.style("{spinner} {prefix}: {msg} [{bar:30}] {pos}/{len} ({elapsed})");
-        self.bar.set_message(stage);
-        self.bar.set_length(all as u64);
-        self.bar.set_position(done as u64);
-        let start = Instant::now();
-        if let Some(folder) = self.folder.filter(|_| self.is_interrupted() || start >= self.next_checkpoint.get()) {
-            folder.save_checkpoint(state)?;
-            self.next_checkpoint.set(Instant::now() + INTERVAL.max(RARITY * start.elapsed()));
-        }
-        Ok(())
-    }
-
-    fn is_interrupted(&self) -> bool {
-        INTERRUPTED.load(Ordering::SeqCst)
-    }
-}
-
-impl Drop for Watch<'_> {
-    fn drop(&mut self) {
-        WORTH_SAVING.store(false, Ordering::SeqCst);
-        self.bar.finish_and_clear();
-    }
 }

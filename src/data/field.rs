@@ -6,7 +6,7 @@ use super::columns::{Coordinates, Values, id_column};
 use super::lattice::{self, Entry};
 use super::raster::{self, Format, Raster};
 use super::table::{Selected, Table};
-use super::{Request, Summary, points, text};
+use super::{Request, Summary, points};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::Domain;
 
@@ -30,9 +30,9 @@ impl Field {
 }
 
 pub(crate) fn read_field(request: &Request, domain: &Domain) -> Result<Field> {
-    let mut field = match Format::of(&request.path)? {
+    let mut field = match Format::of(request)? {
         Some(format) => raster::regrid(Raster::open(format, request, domain)?, request, domain)?,
-        None => from_table(Table::selected(text::read_bytes(&request.path)?, request)?, request, domain)?,
+        None => from_table(Table::selected(request.bytes()?, request)?, request, domain)?,
     };
     if let Some(cell) = field.values.iter().position(|value| value.is_infinite()) {
         let (file, place) = (request.file(), domain.describe_cell(cell));

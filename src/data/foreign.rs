@@ -3,24 +3,21 @@
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 
-use super::Request;
 use crate::diagnostic::{Diagnostic, Result};
 
 thread_local! {
     static CONTAINING: Cell<bool> = const { Cell::new(false) };
 }
 
-impl Request {
-    /// Keeps a contained panic from being printed before its error. This replaces the panic hook of the whole
-    /// process, so it is for the command line to call, and not for the library.
-    pub fn quieten_contained_panics() {
-        let usual = panic::take_hook();
-        panic::set_hook(Box::new(move |about| {
-            if !CONTAINING.get() {
-                usual(about);
-            }
-        }));
-    }
+/// Keeps a contained panic from being printed before its error. This replaces the panic hook of the whole
+/// process, so it is for the command line to call, and not for the library.
+pub(crate) fn quieten_contained_panics() {
+    let usual = panic::take_hook();
+    panic::set_hook(Box::new(move |about| {
+        if !CONTAINING.get() {
+            usual(about);
+        }
+    }));
 }
 
 /// Runs `read`, and turns a panic into the error that `file` is not a sound `kind`.

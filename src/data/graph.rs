@@ -2,13 +2,11 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::path::Path;
 
 use super::Request;
 use super::columns::{Coordinates, id_column};
 use super::summary::excerpt;
 use super::table::{Table, is_missing};
-use super::text::read_text;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, Domain, Edge, Graph, MOST_CELLS, Nodes};
 
@@ -23,11 +21,11 @@ struct Roll {
     file: Option<String>,
 }
 
-pub(crate) fn graph_domain(edges: &Path, nodes: Option<&Path>, notes: &mut Vec<Diagnostic>) -> Result<Domain> {
-    let file = nodes.map(|path| path.display().to_string());
-    let nodes = nodes.map(|path| read_nodes(path, notes)).transpose()?.unwrap_or_default();
+pub(crate) fn graph_domain(edges: &Request, nodes: Option<&Request>, notes: &mut Vec<Diagnostic>) -> Result<Domain> {
+    let file = nodes.map(Request::file);
+    let nodes = nodes.map(|nodes| read_nodes(nodes, notes)).transpose()?.unwrap_or_default();
     let mut roll = Roll { index: Graph::index(&nodes.ids), nodes, file };
-    let name = edges.to_string_lossy().to_lowercase();
+    let name = edges.file().to_lowercase();
     let is_gal = name.ends_with(".gal") || name.ends_with(".gal.gz");
     let mut edges = if is_gal { read_neighbours(edges, &mut roll)? } else { read_edges(edges, &mut roll, notes)? };
     if roll.nodes.ids.is_empty() || roll.nodes.ids.len() > MOST_CELLS {
@@ -78,12 +76,12 @@ fn amounts(table: &Table, name: &str, default: f64, valid: fn(f64) -> bool, rule
     }
 }
 
-fn read_nodes(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Nodes> {
-    let (table, request) = (Table::read(path, NODE_BYTES)?, Request::new(path));
+fn read_nodes(request: &Request, notes: &mut Vec<Diagnostic>) -> Result<Nodes> {
+    let table = Table::read(request, NODE_BYTES)?;
     notes.extend_from_slice(&table.notes);
     let rows: Vec<_> = (0..table.row_count()).collect();
     let mut ids: Vec<_> = rows.iter().map(usize::to_string).collect();
-    if let Some(column) = id_column(&table, &request)? {
+    if let Some(column) = id_column(&table, request)? {
         table.check_cells(column, &rows, false)?;
         let mut seen = HashMap::new();
         for &row in &rows {
@@ -101,7 +99,7 @@ fn read_nodes(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Nodes> {
             ids[row] = id.into();
         }
     }
-    let coordinates = Coordinates::find(&table, &request, 2, &Crs::Plane)?;
+    let coordinates = Coordinates::find(&table, request, 2, &Crs::Plane)?;
     let is_given = |found: &Coordinates| rows.iter().any(|&row| !is_missing(table.cell(row, found.columns[0])));
     let coordinates = coordinates.filter(is_given);
     Ok(Nodes {
@@ -114,8 +112,8 @@ fn read_nodes(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Nodes> {
 }
 
 /// A pair listed both ways diffuses once, and carries both flows.
-fn read_edges(path: &Path, roll: &mut Roll, notes: &mut Vec<Diagnostic>) -> Result<Vec<Edge>> {
-    let table = Table::read(path, EDGE_BYTES)?;
+fn read_edges(request: &Request, roll: &mut Roll, notes: &mut Vec<Diagnostic>) -> Result<Vec<Edge>> {
+    let table = Table::read(request, EDGE_BYTES)?;
     notes.extend_from_slice(&table.notes);
     let ends = [table.column("from")?, table.column("to")?];
     let all: Vec<_> = (0..table.row_count()).collect();
@@ -151,8 +149,8 @@ fn read_edges(path: &Path, roll: &mut Roll, notes: &mut Vec<Diagnostic>) -> Resu
 }
 
 /// A first line with the number of nodes, then for each its id, its number of neighbours, and their ids.
-fn read_neighbours(path: &Path, roll: &mut Roll) -> Result<Vec<Edge>> {
-    let (file, text) = (path.display(), read_text(path)?);
+fn read_neighbours(request: &Request, roll: &mut Roll) -> Result<Vec<Edge>> {
+    let (file, text) = (request.file(), request.text()?);
     let mut lines = text.lines().zip(1..).filter(|(line, _)| !line.trim().is_empty());
     let header: Vec<_> = lines.next().map(|(line, _)| line.split_whitespace().collect()).unwrap_or_default();
     let promised = header.get(usize::from(header.len() > 1)).and_then(|count| count.parse::<usize>().ok());

@@ -21,6 +21,7 @@ mod write;
 mod yaml;
 
 pub(crate) use field::{Field, read_field};
+pub(crate) use foreign::quieten_contained_panics;
 pub(crate) use graph::graph_domain;
 pub(crate) use points::{Points, read_points};
 pub(crate) use raster::projection_file;

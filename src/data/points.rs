@@ -7,7 +7,7 @@ use super::plausibility::{misses_domain, stray};
 use super::raster::Format;
 use super::summary::{counted, excerpt};
 use super::table::{Dated, Selected, Table};
-use super::{Request, Selection, Summary, shapes, text};
+use super::{Request, Selection, Summary, shapes};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Domain, Graph};
 
@@ -81,11 +81,11 @@ pub(crate) fn read_points(request: &Request, domain: &Domain) -> Result<Points> 
         let (table, request) = shapes::points_table(request)?;
         return from_table(table.narrowed(request.selections.clone(), &request)?, &request, domain);
     }
-    if Format::of(&request.path)?.is_some() {
+    if Format::of(request)?.is_some() {
         return Err(Diagnostic::input(format!("`{}` is a raster, but `points` reads tables", request.file()))
             .hint("read it with `field`"));
     }
-    from_table(Table::selected_for(text::read_bytes(&request.path)?, request, ROW_BYTES)?, request, domain)
+    from_table(Table::selected_for(request.bytes()?, request, ROW_BYTES)?, request, domain)
 }
 
 fn from_table(selected: Selected, request: &Request, domain: &Domain) -> Result<Points> {

@@ -1,14 +1,19 @@
 //! What a `data` declaration asks for.
 
-use std::path::PathBuf;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::selection::Selection;
-use crate::diagnostic::Diagnostic;
+use super::text;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, rounded};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Request {
     pub path: PathBuf,
+    /// The contents, if they are in memory. `path` is then only what they are called.
+    pub held: Option<Arc<[u8]>>,
     /// A column, a variable or a band.
     pub value: Option<String>,
     pub label: Option<String>,
@@ -39,6 +44,34 @@ impl Request {
 
     pub fn new(path: impl Into<PathBuf>) -> Self {
         Self { path: path.into(), ..Self::default() }
+    }
+
+    /// Where the file is, unless it is in memory and so has nothing beside it.
+    pub fn on_disk(&self) -> Option<&Path> {
+        self.held.is_none().then_some(&self.path)
+    }
+
+    /// All of the file, unpacked if it is gzip.
+    pub(super) fn bytes(&self) -> Result<Vec<u8>> {
+        match &self.held {
+            Some(bytes) => text::read_whole(&self.path, &bytes[..], bytes.len() as u64),
+            None => text::read_bytes(&self.path),
+        }
+    }
+
+    pub(super) fn text(&self) -> Result<String> {
+        text::decode(self.bytes()?, &self.file())
+    }
+
+    /// Enough to tell the format by, as it is stored.
+    pub(super) fn first_bytes(&self) -> Result<Vec<u8>> {
+        const ENOUGH: usize = 4096;
+        if let Some(bytes) = &self.held {
+            return Ok(bytes[..bytes.len().min(ENOUGH)].to_vec());
+        }
+        let mut start = Vec::new();
+        let outcome = text::open(&self.path)?.take(ENOUGH as u64).read_to_end(&mut start);
+        outcome.map(|_| start).map_err(|error| text::unreadable(&self.path, &error))
     }
 
     /// The file as messages name it.

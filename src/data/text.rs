@@ -46,6 +46,13 @@ pub(super) fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
 
 /// All of a file, unpacked if it is gzip.
 pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    let file = open(path)?;
+    let size = file.metadata().map_or(0, |about| about.len());
+    read_whole(path, file, size)
+}
+
+/// The same, of `size` bytes that are called `path`.
+pub(super) fn read_whole(path: &Path, mut file: impl Read, size: u64) -> Result<Vec<u8>> {
     let too_large = || {
         Diagnostic::input(format!(
             "`{}` holds more than the limit of 1 GiB for a file that is read whole",
@@ -53,8 +60,6 @@ pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
         ))
         .hint("keep only the rows that are needed, or save a raster as NetCDF or GeoTIFF, which are read in parts")
     };
-    let mut file = open(path)?;
-    let size = file.metadata().map_or(0, |about| about.len());
     if size > MOST_BYTES {
         return Err(too_large());
     }

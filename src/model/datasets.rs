@@ -154,17 +154,18 @@ impl Inputs {
         distortion.into_iter().chain(self.domain_notes.iter().cloned()).chain(of_sets.filter(is_new)).collect()
     }
 
-    /// Every file, with those that have been read so far marked as used.
+    /// Every file on disk, with those that have been read so far marked as used.
     pub(super) fn files(&self) -> Vec<DataFile> {
-        let file = |name: &str, path: &PathBuf, used| DataFile {
+        let file = |name: &str, path: &Path, used| DataFile {
             name: name.to_owned(),
             path: absolute(path),
             used,
             is_sidecar: false,
         };
         let is_used = |set: &DataSet| set.contents.get().is_some() || self.geometry.data_set() == Some(&set.name);
-        let of_domain = self.geometry.files().into_iter().map(|(name, path)| file(name, path, true));
-        let of_sets = self.sets.iter().map(|set| file(&set.name, &set.request.path, is_used(set)));
+        let of_domain =
+            self.geometry.files().into_iter().filter_map(|(name, table)| Some(file(name, table.on_disk()?, true)));
+        let of_sets = self.sets.iter().filter_map(|set| Some(file(&set.name, set.request.on_disk()?, is_used(set))));
         let projection = |set: &DataSet| {
             Some(file(&format!("{} projection", set.name), &data::projection_file(&set.request)?, is_used(set)))
         };
@@ -186,8 +187,8 @@ pub(super) fn named<'a>(sets: &'a [DataSet], name: &str) -> Result<&'a DataSet> 
 }
 
 /// Says where a file was looked for, if it is not there and nothing better is known.
-pub(super) fn explain_absence(error: Diagnostic, path: &Path) -> Diagnostic {
-    if path.exists() || !error.hints().is_empty() {
+pub(super) fn explain_absence(error: Diagnostic, file: &Request) -> Diagnostic {
+    if file.on_disk().is_none_or(Path::exists) || !error.hints().is_empty() {
         return error;
     }
     error.hint("a path in a model is relative to its `.ou` file, and one after `--data` to the working directory")
@@ -196,7 +197,7 @@ pub(super) fn explain_absence(error: Diagnostic, path: &Path) -> Diagnostic {
 impl DataSet {
     /// Points a fault in the file at this declaration.
     pub(super) fn blame(&self, error: Diagnostic) -> Diagnostic {
-        explain_absence(error, &self.request.path).at(&self.span)
+        explain_absence(error, &self.request).at(&self.span)
     }
 
     pub(super) fn check_all(scope: &Scope) -> Result<Vec<Self>> {
@@ -234,7 +235,7 @@ impl DataSet {
                 .map(|choice| choice == 1),
             log: options.optional("transform", |given, role| scope.choice(given, role, &["log"]))?.is_some(),
             selections: conditions.iter().map(|condition| selection(condition, scope)).collect::<Result<_>>()?,
-            ..Request::new(entry.swapped.clone().unwrap_or(declared))
+            ..entry.swapped.clone().unwrap_or_else(|| Request::new(declared))
         };
         Ok(Self {
             name: name.text.clone(),

@@ -41,7 +41,8 @@ fn compile_block(options: &str, text: &str, folder: &Path) -> Result<()> {
     fs::write(&path, format!("{text}\n{}", base.map(|base| format!("extends \"{base}\"")).unwrap_or_default()))
         .unwrap();
     let (geometry, sets, _) = check(&Program::load(Sources::Disk(&path), &Overrides::default())?, &[])?;
-    let mut files = sets.iter().map(|set| &set.request.path).chain(geometry.files().into_iter().map(|(_, path)| path));
+    let mut files =
+        sets.iter().map(|set| &set.request.path).chain(geometry.files().into_iter().map(|(_, table)| &table.path));
     if files.all(|file| file.exists()) {
         Model::load(&path, &Overrides::default())?;
     }

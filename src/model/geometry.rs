@@ -1,13 +1,11 @@
 //! Checks the `domain` declaration, and builds its cells.
 
-use std::path::PathBuf;
-
 use super::arguments::Arguments;
 use super::datasets::{DataKind, DataSet, explain_absence, file_path, named};
 use super::grid;
-use super::program::{Entry, Program};
+use super::program::{Entry, GRAPH_FILES, Program};
 use super::scope::{Scope, Space, bare_name};
-use crate::data;
+use crate::data::{self, Request};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::domain::{Domain, Face, GridSpec, MOST_CELLS};
 use crate::memory;
@@ -22,7 +20,7 @@ pub(super) struct Geometry {
 enum Kind {
     Grid { spec: GridSpec, mask: Option<Word> },
     Mesh { outline: Word, max_edge: f64 },
-    Graph { edges: PathBuf, nodes: Option<PathBuf> },
+    Graph { edges: Box<Request>, nodes: Option<Box<Request>> },
     Adjacency { regions: Word },
 }
 
@@ -60,13 +58,20 @@ impl Geometry {
             "mesh" => mesh(call, scope, data)?,
             _ => graph(entry, call, scope, data)?,
         };
+        if !matches!(kind, Kind::Graph { .. }) && scope.program.graph_tables.iter().any(Option::is_some) {
+            return Err(Diagnostic::input(
+                "edges or nodes are given in memory, but this domain reads no table of them",
+            )
+            .at(&call.span)
+            .hint("they stand in for the files of `domain graph(\"edges.csv\")`"));
+        }
         Ok(Self { kind, span: call.span.clone() })
     }
 
     /// The files that only the domain names, each with a label.
-    pub fn files(&self) -> Vec<(&'static str, &PathBuf)> {
+    pub fn files(&self) -> Vec<(&'static str, &Request)> {
         let Kind::Graph { edges, nodes } = &self.kind else { return Vec::new() };
-        [("domain edges", edges)].into_iter().chain(nodes.as_ref().map(|nodes| ("domain nodes", nodes))).collect()
+        GRAPH_FILES.into_iter().zip([&**edges].into_iter().chain(nodes.as_deref())).collect()
     }
 
     /// The data set that shapes the domain.
@@ -117,7 +122,7 @@ impl Geometry {
                 Ok(domain)
             }
             Kind::Graph { edges, nodes } => data::graph_domain(edges, nodes.as_deref(), notes)
-                .map_err(|error| self.files().into_iter().fold(error, |error, (_, path)| explain_absence(error, path))),
+                .map_err(|error| self.files().into_iter().fold(error, |error, (_, file)| explain_absence(error, file))),
         }
     }
 }
@@ -176,7 +181,9 @@ fn graph(entry: &Entry, call: &Call, scope: &Scope, data: &[DataSet]) -> Result<
     if edges.extension().is_some_and(|ending| ending == "shp" || ending == "geojson") {
         return Err(Diagnostic::input("this file holds shapes, and not edges").at(&first.span).hint(hint));
     }
-    Ok(Kind::Graph { edges, nodes: options.optional("nodes", path)? })
+    let [held_edges, held_nodes] = scope.program.graph_tables.clone();
+    let nodes = held_nodes.or(options.optional("nodes", path)?.map(Request::new));
+    Ok(Kind::Graph { edges: Box::new(held_edges.unwrap_or_else(|| Request::new(edges))), nodes: nodes.map(Box::new) })
 }
 
 fn data_of_kind(

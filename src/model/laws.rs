@@ -96,7 +96,10 @@ fn observe(name: &Word, call: &Call, scope: &Scope, data: &[DataSet]) -> Result<
 
 /// Points in an `offset` or an `error_sd` are further columns of the observed rows.
 fn check_points(expression: &Expression, role: &str, observed: &DataSet, data: &[DataSet]) -> Result<()> {
-    let identity = |set: &DataSet| set.request.path.canonicalize().unwrap_or_else(|_| absolute(&set.request.path));
+    let identity = |set: &DataSet| {
+        let path = set.request.on_disk().map(|path| path.canonicalize().unwrap_or_else(|_| absolute(path)));
+        (path, set.request.held.clone())
+    };
     let names = field_names(expression);
     for set in data.iter().filter(|set| set.kind == DataKind::Points && names.contains(&set.name)) {
         let (name, observed_name) = (&set.name, &observed.name);

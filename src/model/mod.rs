@@ -37,7 +37,6 @@ mod upwinding;
 mod value;
 mod weights;
 
-use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use datasets::{Contents, DataFile, DataKind, DataSet, Inputs};
@@ -47,7 +46,7 @@ pub(crate) use expression::{Binary, Expression, Field, Unary};
 pub(crate) use joint_prior::JointPrior;
 pub(crate) use observed::Purpose;
 pub(crate) use prior::Prior;
-pub(crate) use sources::{ModelFile, Overrides, Sources};
+pub(crate) use sources::{HeldData, ModelFile, Overrides, Sources};
 pub(crate) use weights::Weights;
 
 use crate::data::Selection;
@@ -96,7 +95,8 @@ fn check(program: &Program, grid_relative: &[String]) -> Result<(Geometry, Vec<D
 }
 
 impl Model {
-    pub fn load(path: &Path, overrides: &Overrides) -> Result<Self> {
+    #[cfg(test)]
+    pub fn load(path: &std::path::Path, overrides: &Overrides) -> Result<Self> {
         Self::compile(Sources::Disk(path), overrides, Purpose::Fit)
     }
 
@@ -128,7 +128,7 @@ impl Model {
             data_files: inputs.files(),
             inputs,
             files: program.files.into_iter().map(|file| ModelFile { path: absolute(&file.path), ..file }).collect(),
-            overrides: Overrides { data: swaps.collect(), set: overrides.set.clone() },
+            overrides: Overrides { data: swaps.collect(), ..overrides.clone() },
             warnings: [program.notes, warnings].concat(),
             left_out: checked.left_out,
         })
@@ -136,7 +136,7 @@ impl Model {
 
     /// Compiles `text` as if it were the file `model.ou` in `directory`.
     #[cfg(test)]
-    pub fn from_text(text: &str, directory: &Path) -> Result<Self> {
+    pub fn from_text(text: &str, directory: &std::path::Path) -> Result<Self> {
         let file = ModelFile { path: directory.join("model.ou"), text: text.to_owned() };
         Self::compile(Sources::Stored(&[file]), &Overrides::default(), Purpose::Fit)
     }

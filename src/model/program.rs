@@ -1,16 +1,20 @@
 //! The declarations in force, once `extends`, `remove` and the overrides have been applied.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::sources::{ModelFile, Overrides, ParsedFile, Sources, directory};
-use crate::data::{Choice, Selection};
+use crate::data::{Choice, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::syntax::{self, Condition, Declaration, Formula, FormulaKind, Key, Statement, Word};
 
 /// Declarations and terms together.
 const MOST_DECLARATIONS: usize = 2000;
 
+/// What a graph's two files are called, beside the data sets.
+pub(super) const GRAPH_FILES: [&str; 2] = ["domain edges", "domain nodes"];
+
+#[derive(Default)]
 pub(super) struct Program {
     /// The model's own file first.
     pub files: Vec<ModelFile>,
@@ -20,6 +24,8 @@ pub(super) struct Program {
     pub removed: Vec<(Key, Span)>,
     /// About the encodings of its files.
     pub notes: Vec<Diagnostic>,
+    /// Those of `GRAPH_FILES` that are in memory.
+    pub graph_tables: [Option<Request>; 2],
 }
 
 pub(super) struct Entry {
@@ -28,21 +34,27 @@ pub(super) struct Entry {
     pub inherited: bool,
     /// What the file names in it are relative to.
     pub directory: PathBuf,
-    /// The file that `--data` puts in place of the declared one.
-    pub swapped: Option<PathBuf>,
+    /// The file, or the data in memory, that an override puts in place of the declared file.
+    pub swapped: Option<Request>,
 }
 
 impl Program {
     pub fn load(sources: Sources, overrides: &Overrides) -> Result<Self> {
-        let mut program = Self { files: Vec::new(), entries: Vec::new(), removed: Vec::new(), notes: Vec::new() };
+        let mut program = Self::default();
         for parsed in sources.parse_chain()?.into_iter().rev() {
             program.extend(parsed)?;
         }
         for (name, value) in &overrides.set {
             program.set(name, value)?;
         }
+        for held in &overrides.held {
+            match GRAPH_FILES.iter().position(|name| *name == held.name) {
+                Some(index) => program.graph_tables[index] = Some(held.request()),
+                None => program.swap(&held.name, held.request())?,
+            }
+        }
         for (name, path) in &overrides.data {
-            program.swap(name, path)?;
+            program.swap(name, Request::new(path))?;
         }
         if let Sources::Reselected(_, selections) = sources {
             selections.iter().try_for_each(|(name, selection)| program.reselect(name, selection))?;
@@ -155,9 +167,9 @@ impl Program {
         Ok(())
     }
 
-    fn swap(&mut self, name: &str, path: &Path) -> Result<()> {
+    fn swap(&mut self, name: &str, file: Request) -> Result<()> {
         let is_data = |declaration: &_| matches!(declaration, Declaration::Data { .. });
-        self.overridden("--data", name, "data sets", is_data)?.swapped = Some(path.to_owned());
+        self.overridden("--data", name, "data sets", is_data)?.swapped = Some(file);
         Ok(())
     }
 

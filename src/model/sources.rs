@@ -1,11 +1,11 @@
-//! What a model is compiled from: its `.ou` files, and the overrides of the command line.
+//! What a model is compiled from: its `.ou` files, and the overrides.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Selection, Text};
+use crate::data::{Request, Selection, Text};
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::syntax::{self, Declaration, Statement, Word};
 
@@ -25,6 +25,25 @@ pub(crate) struct ModelFile {
 pub(crate) struct Overrides {
     pub data: Vec<(String, PathBuf)>,
     pub set: Vec<(String, String)>,
+    /// One at most for each name. A file in `data` overrules it.
+    #[serde(skip)]
+    pub held: Vec<HeldData>,
+}
+
+/// The contents of a file, in memory.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct HeldData {
+    /// That of a data set, or `domain edges` or `domain nodes`.
+    pub name: String,
+    /// What messages call it. Its ending may tell the format.
+    pub label: PathBuf,
+    pub bytes: Arc<[u8]>,
+}
+
+impl HeldData {
+    pub(super) fn request(&self) -> Request {
+        Request { held: Some(self.bytes.clone()), ..Request::new(&self.label) }
+    }
 }
 
 /// Where the texts come from.
@@ -32,6 +51,8 @@ pub(crate) struct Overrides {
 pub(crate) enum Sources<'a> {
     /// The path of the model's own file.
     Disk(&'a Path),
+    /// The same, with the text that the file is taken to have.
+    Text(&'a Path, &'a str),
     /// The model's own file, then the one that it extends, and so on: `Model::files`.
     Stored(&'a [ModelFile]),
     /// The same, with conditions that join the `where` of the named data sets, or replace those on the same column.
@@ -50,6 +71,7 @@ impl Sources<'_> {
     pub(super) fn parse_chain(self) -> Result<Vec<ParsedFile>> {
         let first = match self {
             Self::Disk(path) => read(path)?,
+            Self::Text(path, text) => taken(path, Text::decode(text.into(), &path.display().to_string(), None)?)?,
             Self::Stored(files) | Self::Reselected(files, _) => stored(files, 0)?,
         };
         let mut chain = vec![parse(first)?];
@@ -61,7 +83,7 @@ impl Sources<'_> {
                     .hint("let the variants extend one common file"));
             }
             let file = match self {
-                Self::Disk(_) => read_parent(&directory(&child.path).join(&name.text), &chain),
+                Self::Disk(_) | Self::Text(..) => read_parent(&directory(&child.path).join(&name.text), &chain),
                 Self::Stored(files) | Self::Reselected(files, _) => stored(files, chain.len()),
             };
             chain.push(parse(file.map_err(|error| error.at(&name.span))?)?);
@@ -116,14 +138,24 @@ fn read(path: &Path) -> Result<Read> {
     if path.is_dir() {
         return Err(Diagnostic::input(format!("`{shown}` is a folder, not a model")).hint("name a `.ou` file"));
     }
-    let too_large = || Diagnostic::input(format!("`{shown}` is over 1 MiB, too large for a model")).hint(NOT_A_MODEL);
     match path.metadata() {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Err(not_found(path)),
-        Ok(metadata) if metadata.len() > LARGEST_FILE as u64 => return Err(too_large()),
+        Ok(metadata) if metadata.len() > LARGEST_FILE as u64 => return Err(too_large(path)),
         _ => {}
     }
-    let Text { text, guess } = Text::read(path)?;
-    if text.len() > LARGEST_FILE { Err(too_large()) } else { Ok((ModelFile { path: path.to_owned(), text }, guess)) }
+    taken(path, Text::read(path)?)
+}
+
+fn taken(path: &Path, Text { text, guess }: Text) -> Result<Read> {
+    if text.len() > LARGEST_FILE {
+        Err(too_large(path))
+    } else {
+        Ok((ModelFile { path: path.to_owned(), text }, guess))
+    }
+}
+
+fn too_large(path: &Path) -> Diagnostic {
+    Diagnostic::input(format!("`{}` is over 1 MiB, too large for a model", path.display())).hint(NOT_A_MODEL)
 }
 
 fn not_found(path: &Path) -> Diagnostic {

@@ -1,4 +1,5 @@
 use std::fs;
+use std::path::Path;
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -139,8 +140,11 @@ fn overrides_apply_and_stored_texts_compile_again() {
     let calm = folder.path().join("calm.csv");
     fs::write(&calm, "x,y,u\n1,0.25,0\n3,0.25,0\n1,0.75,0\n3,0.75,5\n").unwrap();
     let set = vec![("year".into(), "2011 + 1".into()), ("gamma".into(), "0.5".into())];
-    let first =
-        Model::load(&folder.path().join("base.ou"), &Overrides { data: vec![("u".into(), calm)], set }).unwrap();
+    let first = Model::load(
+        &folder.path().join("base.ou"),
+        &Overrides { data: vec![("u".into(), calm)], set, held: Vec::new() },
+    )
+    .unwrap();
     fs::remove_file(folder.path().join("base.ou")).unwrap();
     let again = Model::compile(Sources::Stored(&first.files), &first.overrides, Purpose::Fit).unwrap();
     for model in [first, again] {

@@ -3,7 +3,7 @@
 use super::atlas::Atlas;
 use super::figure::{ColourScale, Figure, Map};
 use super::page::{Block, Section};
-use crate::analysis::{Fitted, PosteriorFields, Prediction, SpeciesFields};
+use crate::analysis::{Fitted, PosteriorFields, PredictiveDraw, SpeciesFields};
 use crate::model::Observation;
 
 /// Further species and observations are left to `oumodel fields`, so that the page stays small.
@@ -47,7 +47,7 @@ impl Atlas<'_> {
         Section::new("Data", vec![Block::Figures(figures)])
     }
 
-    pub fn fit_section(&self, fields: &PosteriorFields, predictions: &[Vec<Prediction>]) -> Section {
+    pub fn fit_section(&self, fields: &PosteriorFields, predictions: &[Vec<PredictiveDraw>]) -> Section {
         let mut blocks = vec![Block::Paragraph(match fields.parameter_draws {
             1 => "At one value of the parameters.".into(),
             count => {
@@ -111,7 +111,7 @@ impl Atlas<'_> {
     pub fn prediction_map(
         &self,
         observation: &Observation,
-        prediction: &Prediction,
+        prediction: &PredictiveDraw,
         scale: ColourScale,
         title: &str,
     ) -> Figure {
@@ -166,7 +166,7 @@ impl Atlas<'_> {
 }
 
 /// One scale for the data and their replicates.
-pub(super) fn shared_scale(observation: &Observation, predictions: &[&Prediction]) -> ColourScale {
+pub(super) fn shared_scale(observation: &Observation, predictions: &[&PredictiveDraw]) -> ColourScale {
     let replicates = predictions.iter().map(|prediction| prediction.at_sites.as_slice());
     ColourScale::sequential(&replicates.chain([observation.values.as_slice()]).collect::<Vec<_>>())
 }

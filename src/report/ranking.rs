@@ -4,7 +4,7 @@ use super::figure::rank_histogram;
 use super::fit::sentence;
 use super::page::{Block, Page, Section, Tone};
 use crate::analysis::{Calibration, Comparison, Standing};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, listed};
 
 /// A difference in DIC below this decides nothing.
 const CLOSE: f64 = 4.0;
@@ -23,7 +23,7 @@ impl Comparison {
             let cells = [
                 Some(one.model.clone()),
                 Some(format!("{:.1}", one.dic)),
-                Some(format!("{:.1}", one.delta_dic)),
+                Some(if one.dic_fault.is_some() { "not valid".to_owned() } else { format!("{:.1}", one.delta_dic) }),
                 Some(format!("{:.2}", one.p_d)),
                 one.dic_mcse.map(|error| format!("{error:.2}")),
                 loo.map(|loo| format!("{:.1} ({:.1})", loo.elpd, loo.se)),
@@ -38,18 +38,62 @@ impl Comparison {
             .collect()
     }
 
+    /// What the scores say, as far as they can be trusted.
     pub fn headline(&self) -> String {
-        match &self.standings[..] {
-            [best, next, ..] if next.delta_dic < CLOSE => {
-                format!(
-                    "DIC hardly separates `{}` from `{}`, which is {:.1} behind.",
-                    best.model, next.model, next.delta_dic
-                )
+        let (valid, invalid): (Vec<&Standing>, Vec<_>) =
+            self.standings.iter().partition(|standing| standing.dic_fault.is_none());
+        let by_dic = match &valid[..] {
+            [best, next, ..]
+                if next.delta_dic < 2.0 * best.dic_mcse.unwrap_or(0.0).hypot(next.dic_mcse.unwrap_or(0.0)) =>
+            {
+                Some(format!(
+                    "DIC hardly separates `{}` from `{}`: they are within its Monte Carlo error.",
+                    best.model, next.model
+                ))
             }
+            [best, next, ..] if next.delta_dic < CLOSE => Some(format!(
+                "DIC hardly separates `{}` from `{}`, which is {:.1} behind.",
+                best.model, next.model, next.delta_dic
+            )),
             [best, next, ..] => {
-                format!("DIC prefers `{}`, by {:.1} over `{}`.", best.model, next.delta_dic, next.model)
+                Some(format!("DIC prefers `{}`, by {:.1} over `{}`.", best.model, next.delta_dic, next.model))
             }
-            _ => "There is only one model.".to_owned(),
+            _ => None,
+        };
+        let mut verdict = match (&invalid[..], by_dic) {
+            ([], by_dic) => by_dic.unwrap_or_else(|| "There is only one model.".to_owned()),
+            (_, by_dic) => format!(
+                "DIC is not valid for {}, so it gives no verdict{}. {}{}",
+                listed(invalid.iter().map(|standing| &standing.model)),
+                if by_dic.is_some() { " there" } else { "" },
+                self.by_leave_one_out(),
+                by_dic.map(|by_dic| format!(" Among the others, {by_dic}")).unwrap_or_default()
+            ),
+        };
+        if self.standings.iter().any(|standing| !standing.converged) {
+            verdict += " But not every fit has converged, so do not rely on this.";
+        }
+        verdict
+    }
+
+    fn by_leave_one_out(&self) -> String {
+        let mut scored: Vec<_> =
+            self.standings.iter().filter_map(|one| Some((&one.model, one.loo.as_ref()?))).collect();
+        scored.sort_by(|one, other| other.1.elpd.total_cmp(&one.1.elpd));
+        match scored[..] {
+            [(best, _), (next, loo), ..] if scored.len() == self.standings.len() => {
+                let lead = format!("{:.1} (se {:.1})", -loo.delta_elpd, loo.delta_se);
+                match loo.is_clearly_behind() {
+                    true => format!("Use leave-one-out, which prefers `{best}`, by {lead} over `{next}`."),
+                    false => {
+                        format!("Use leave-one-out, which hardly separates `{best}` from `{next}`, {lead} behind.")
+                    }
+                }
+            }
+            _ if self.standings.iter().any(|one| one.loo.is_some() || one.log_marginal_likelihood.is_some()) => {
+                "Use leave-one-out or the marginal likelihood, where the models have them.".to_owned()
+            }
+            _ => "Use the leave-one-out score, which `--dic-only` leaves out.".to_owned(),
         }
     }
 

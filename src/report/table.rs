@@ -1,4 +1,4 @@
-//! A fit's summary as rows and lines of text, for the terminal and for pages.
+//! Rows and lines of text, for the terminal and for pages.
 
 use crate::analysis::{Method, ParameterSummary, Summary};
 
@@ -74,4 +74,18 @@ pub(crate) fn footing(summary: &Summary) -> Vec<String> {
         lines.push(format!("The fast likelihood was within {error:.1e} of the exact one at {count} checked draws."));
     }
     lines
+}
+
+/// Lines up `rows` in columns. Those for which `numeric` holds are set to the right.
+pub(crate) fn aligned(rows: &[Vec<String>], numeric: impl Fn(usize) -> bool) -> Vec<String> {
+    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let widths: Vec<_> = (0..).map_while(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| match numeric(column) {
+            true => format!("{cell:>width$}"),
+            false => format!("{cell:<width$}"),
+        });
+        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect()
 }

@@ -38,7 +38,7 @@ pub(super) fn read(path: &Path, names: &[String], chains: usize, length: usize) 
     let damaged = |fault: String| {
         Diagnostic::input(format!("`{}` is damaged: {fault}", path.display())).hint("run the model again")
     };
-    let text = super::read(path)?;
+    let text = super::files::read(path)?;
     let mut lines = text.lines().filter(|line| !line.trim().is_empty());
     // Runs of earlier releases may repeat a name.
     if !lines.next().is_some_and(|first| first == header(names) || first.split(',').eq(headings(names))) {

@@ -4,8 +4,9 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::record::{PROGRAM, Record};
-use super::{CHECKPOINT, DRAWS, RECORD, SUMMARY, create_folder, draws, read, replace_file};
+use super::files::{CHECKPOINT, DRAWS, RECORD, SUMMARY, create_folder, read};
+use super::record::{CopyRecord, PROGRAM, Record};
+use super::{draws, replace_file};
 use crate::analysis::{Fit, Settings, State};
 use crate::data::write_yaml;
 use crate::diagnostic::{Diagnostic, Result};
@@ -70,6 +71,10 @@ impl Folder {
         }
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     /// The record of the run that is here, if there is one.
     pub fn earlier(&self) -> Result<Option<Record>> {
         self.path.join(RECORD).exists().then(|| Record::read(&self.path)).transpose()
@@ -96,25 +101,39 @@ impl Folder {
         let (mut own, mut moved_to) = (self.entries()?, None);
         if is_run(&self.path) {
             // A record that cannot be read is still a run's, and nothing of it is lost by moving it.
-            let others = Record::read(&self.path).map(|earlier| earlier.other_files).unwrap_or_default();
+            let (others, copies) =
+                Record::read(&self.path).map(|earlier| (earlier.other_files, earlier.copies)).unwrap_or_default();
             own.retain(|name| !others.contains(name) && !is_input(name) && !is_run(&self.path.join(name)));
-            moved_to = if force { self.delete(&own).map(|()| None)? } else { Some(self.move_aside(&own)?) };
+            moved_to = if force { self.delete(&own, &copies).map(|()| None)? } else { Some(self.move_aside(&own)?) };
         }
         record.other_files = self.entries()?;
-        let taken =
-            [RECORD, DRAWS, SUMMARY, CHECKPOINT, "report.html"].into_iter().find(|name| self.path.join(name).exists());
-        if let Some(name) = taken {
+        let copies = record.copies.iter().map(CopyRecord::file);
+        let mut needed =
+            [RECORD, DRAWS, SUMMARY, CHECKPOINT, "report.html"].map(String::from).into_iter().chain(copies);
+        if let Some(name) = needed.find(|name| self.path.join(name).exists()) {
             let message = format!("`{}` is no run, yet has a `{name}` that a run would overwrite", self.path.display());
             return Err(Diagnostic::input(message).hint("choose another folder with `--out`"));
         }
         let text = write_yaml(&record)?;
         replace_file(&self.path.join(RECORD), |out| out.write_all(text.as_bytes()))?;
-        Ok(moved_to)
+        self.keep_copies(&record, model).map(|()| moved_to)
+    }
+
+    /// Writes those of the data in memory that the folder lacks.
+    fn keep_copies(&self, record: &Record, model: &Model) -> Result<()> {
+        for (copy, held) in record.copies.iter().zip(&model.overrides.held) {
+            let path = self.path.join(copy.file());
+            if !path.exists() {
+                replace_file(&path, |out| out.write_all(&held.bytes))?;
+            }
+        }
+        Ok(())
     }
 
     /// Deletes the run's own files among, or within, the entries `names`.
-    fn delete(&self, names: &[PathBuf]) -> Result<()> {
-        let own = OWN_FILES.into_iter().chain([RECORD]).map(Path::new);
+    fn delete(&self, names: &[PathBuf], copies: &[CopyRecord]) -> Result<()> {
+        let copies: Vec<_> = copies.iter().map(CopyRecord::file).collect();
+        let own = OWN_FILES.into_iter().chain(copies.iter().map(String::as_str)).chain([RECORD]).map(Path::new);
         for file in own.filter(|file| names.iter().any(|name| file.starts_with(name))) {
             let path = self.path.join(file);
             if path.is_file() {
@@ -153,10 +172,12 @@ impl Folder {
 
     /// The saved state of the run that is here, which must be of this very model. `None` means: from the start.
     pub fn resume(&self, earlier: &Record, model: &Model, settings: &Settings) -> Result<Option<State>> {
-        if let Some(difference) = earlier.difference(&Record::new(model, settings, &self.path)?) {
+        let record = Record::new(model, settings, &self.path)?;
+        if let Some(difference) = earlier.difference(&record) {
             let message = format!("cannot resume the run in `{}`: {difference}", self.path.display());
             return Err(Diagnostic::input(message).hint("undo the change, or run afresh without `--resume`"));
         }
+        self.keep_copies(&record, model)?;
         let path = self.path.join(CHECKPOINT);
         // Another release may sample differently, and half of each would be neither.
         if !path.exists() || earlier.program_version != PROGRAM {

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::files::{RECORD, read};
 use crate::analysis::Settings;
 use crate::data::parse_yaml;
 use crate::diagnostic::{Diagnostic, Result, Source};
-use crate::model::{DataFile, Model, ModelFile, Overrides};
+use crate::model::{DataFile, HeldData, Model, ModelFile, Overrides};
 
 /// The version of the folder's format. A later release must still open every earlier one.
 const FORMAT: u32 = 1;
@@ -28,6 +29,9 @@ pub(crate) struct Record {
     pub(super) model: Vec<ModelFile>,
     pub(super) overrides: Overrides,
     pub(super) data: Vec<DataRecord>,
+    /// The data that were in memory, of which the folder has copies.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) copies: Vec<CopyRecord>,
     /// Whether `data` lists sidecars. If not, there is no telling whether one is new.
     #[serde(default)]
     lists_sidecars: bool,
@@ -44,6 +48,38 @@ pub(super) struct DataRecord {
     sha256: Option<String>,
     /// Whether the likelihood depends on it.
     pub used: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct CopyRecord {
+    name: String,
+    label: PathBuf,
+    sha256: String,
+}
+
+impl CopyRecord {
+    fn new(held: &HeldData) -> Self {
+        Self { name: held.name.clone(), label: held.label.clone(), sha256: hexadecimal(&Sha256::digest(&held.bytes)) }
+    }
+
+    /// Its name in the folder, which it cannot lead out of whatever the record says.
+    pub fn file(&self) -> String {
+        let ending = self.label.extension().unwrap_or("bin".as_ref()).to_string_lossy();
+        let plain = |text: &str| text.replace(|letter: char| !letter.is_alphanumeric() && letter != '_', "-");
+        format!("data-{}.{}", plain(&self.name), plain(&ending))
+    }
+
+    fn read(&self, folder: &Path) -> Result<HeldData> {
+        let (name, path) = (&self.name, folder.join(self.file()));
+        // The checksum comes first, as it refuses what is no regular file.
+        let file = DataRecord { name: name.clone(), path, sha256: Some(self.sha256.clone()), used: true };
+        if let Some(change) = file.change() {
+            return Err(Diagnostic::input(change).hint("restore the file, or run the model again"));
+        }
+        let bytes = std::fs::read(&file.path)
+            .map_err(|error| Diagnostic::input(format!("cannot read `{}`: {error}", file.path.display())))?;
+        Ok(HeldData { name: name.clone(), label: self.label.clone(), bytes: bytes.into() })
+    }
 }
 
 impl DataRecord {
@@ -80,7 +116,8 @@ impl Record {
                 .iter()
                 .map(|file| ModelFile { path: resolved(&file.path), text: file.text.clone() })
                 .collect(),
-            overrides: Overrides { data: swaps.collect(), set: model.overrides.set.clone() },
+            overrides: Overrides { data: swaps.collect(), set: model.overrides.set.clone(), held: Vec::new() },
+            copies: model.overrides.held.iter().map(CopyRecord::new).collect(),
             data: model.data_files.iter().map(describe).collect::<Result<_>>()?,
             lists_sidecars: true,
             other_files: Vec::new(),
@@ -92,12 +129,12 @@ impl Record {
         struct Version {
             format_version: u32,
         }
-        let path = folder.join(super::RECORD);
+        let path = folder.join(RECORD);
         if !path.is_file() {
-            return Err(Diagnostic::input(format!("`{}` is not a run: it has no {}", folder.display(), super::RECORD))
+            return Err(Diagnostic::input(format!("`{}` is not a run: it has no {}", folder.display(), RECORD))
                 .hint("`oumodel run MODEL` writes one, by default to `runs/` and the model's name"));
         }
-        let source = Arc::new(Source { name: path.display().to_string(), text: super::read(&path)? });
+        let source = Arc::new(Source { name: path.display().to_string(), text: read(&path)? });
         let Version { format_version } = parse_yaml(&source)?;
         if format_version != FORMAT {
             return Err(Diagnostic::input(format!(
@@ -107,6 +144,12 @@ impl Record {
             .hint("use the release that wrote it, or a later one"));
         }
         Ok(parse_yaml::<Self>(&source)?.followed_to(&resolved(folder)))
+    }
+
+    /// The overrides, with the data that were in memory read back from the run's folder.
+    pub(super) fn overrides_in(&self, folder: &Path) -> Result<Overrides> {
+        let held = self.copies.iter().map(|copy| copy.read(folder)).collect::<Result<_>>()?;
+        Ok(Overrides { held, ..self.overrides.clone() })
     }
 
     /// If the run has moved and its data lie around it as they did, they moved with it.
@@ -151,6 +194,14 @@ impl Record {
         if let Some(file) = self.data.iter().chain(&other.data).find(|file| lacks(self, file) || lacks(other, file)) {
             return Some(format!("the data `{}` have changed", file.name));
         }
+        let keeps = |record: &Self, copy: &CopyRecord| {
+            record.copies.iter().any(|own| own.name == copy.name && own.sha256 == copy.sha256)
+        };
+        if let Some(copy) =
+            self.copies.iter().chain(&other.copies).find(|copy| !keeps(self, copy) || !keeps(other, copy))
+        {
+            return Some(format!("the data `{}` have changed", copy.name));
+        }
         let [then, now] = [self, other].map(|record| serde_json::to_value(&record.settings).unwrap_or_default());
         let (name, value) = then.as_object()?.iter().find(|(name, value)| now[name] != **value)?;
         let value = if value.is_null() { "left to the sampler".to_owned() } else { value.to_string() };
@@ -167,6 +218,10 @@ fn resolved(path: &Path) -> PathBuf {
     }
 }
 
+fn hexadecimal(digest: &[u8]) -> String {
+    digest.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 fn checksum(path: &Path) -> io::Result<String> {
     if !path.metadata()?.is_file() {
         return Err(io::Error::other("it is not a regular file"));
@@ -174,7 +229,7 @@ fn checksum(path: &Path) -> io::Result<String> {
     let (mut file, mut hasher, mut buffer) = (File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
     loop {
         match file.read(&mut buffer)? {
-            0 => return Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()),
+            0 => return Ok(hexadecimal(&hasher.finalize())),
             count => hasher.update(&buffer[..count]),
         }
     }

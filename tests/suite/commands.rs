@@ -1,5 +1,6 @@
 //! The frame of the command line, and the commands that fit nothing.
 
+mod library;
 #[cfg(target_os = "linux")]
 mod memory;
 mod regions;

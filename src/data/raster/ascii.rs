@@ -49,7 +49,7 @@ impl Pixels for Grid {
 }
 
 pub(super) fn open(request: &Request) -> Result<Raster> {
-    let (file, text) = (request.file(), text::read_text(&request.path)?);
+    let (file, text) = (request.file(), request.text()?);
     if let Some(selection) = request.selections.first() {
         return Err(selection.blame(Diagnostic::input(format!("`{file}` is one plain grid, with nothing to select"))));
     }
@@ -90,5 +90,5 @@ pub(super) fn open(request: &Request) -> Result<Raster> {
         masks: Vec::new(),
         summary,
     };
-    band.raster(request, &Auxiliary::of(&request.path)?)
+    band.raster(request, &Auxiliary::of(request)?)
 }

@@ -12,7 +12,6 @@ mod regrid;
 mod sidecar;
 
 use std::io::Read;
-use std::path::Path;
 
 use super::{Request, Summary, text};
 use crate::diagnostic::{Diagnostic, Result};
@@ -55,8 +54,8 @@ pub(super) enum Format {
 
 impl Format {
     /// Judges by a file's first bytes and not by its name. `None` leaves it to be a table.
-    pub fn of(path: &Path) -> Result<Option<Self>> {
-        let mut start = first_bytes(path)?;
+    pub fn of(request: &Request) -> Result<Option<Self>> {
+        let (path, mut start) = (&request.path, request.first_bytes()?);
         if start.starts_with(text::GZIP) {
             let packed = std::mem::take(&mut start);
             // The stream is cut short here, and what came out before the error is enough.
@@ -79,12 +78,6 @@ impl Format {
     }
 }
 
-fn first_bytes(path: &Path) -> Result<Vec<u8>> {
-    let mut start = Vec::new();
-    text::open(path)?.take(4096).read_to_end(&mut start).map_err(|error| text::unreadable(path, &error))?;
-    Ok(start)
-}
-
 impl Raster {
     pub fn new(placement: Placement, crs: Crs, pixels: Box<dyn Pixels>, summary: Summary) -> Self {
         Self { placement, crs, pixels, summary, slack: 0.0, along: Along::Earth }
@@ -98,8 +91,8 @@ impl Raster {
             ))
             .hint("give the nodes' table coordinates, or use a table with an `id` column"));
         }
-        let is_packed = first_bytes(&request.path)?.starts_with(text::GZIP);
-        let unpacked = || is_packed.then(|| text::read_bytes(&request.path)).transpose();
+        let is_read_whole = request.held.is_some() || request.first_bytes()?.starts_with(text::GZIP);
+        let unpacked = || is_read_whole.then(|| request.bytes()).transpose();
         let mut raster = match format {
             Format::Ascii => ascii::open(request)?,
             Format::GeoTiff => geotiff::open(request, unpacked()?)?,

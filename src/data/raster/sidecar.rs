@@ -18,7 +18,8 @@ const WORLD: [&str; 4] = ["tfw", "tifw", "tiffw", "wld"];
 const OF_SHAPEFILE: [&str; 4] = ["dbf", "shx", "prj", "cpg"];
 
 /// The file with `ending` in the place of its extension, or after it, in small letters or capitals.
-fn beside(path: &Path, ending: &str) -> Option<PathBuf> {
+fn beside(request: &Request, ending: &str) -> Option<PathBuf> {
+    let path = request.on_disk()?;
     let unpacked = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz")).then(|| path.with_extension(""));
     let named = |path: &Path, ending: &str, is_added: bool| {
         if is_added { path.with_added_extension(ending) } else { path.with_extension(ending) }
@@ -31,33 +32,33 @@ fn beside(path: &Path, ending: &str) -> Option<PathBuf> {
     names.find(|name| name.is_file())
 }
 
-fn world_file(path: &Path) -> Option<PathBuf> {
-    WORLD.iter().find_map(|ending| beside(path, ending))
+fn world_file(request: &Request) -> Option<PathBuf> {
+    WORLD.iter().find_map(|ending| beside(request, ending))
 }
 
 /// The `.prj` file of an ASCII grid, if it has one and the request does not override it.
 pub(crate) fn projection_file(request: &Request) -> Option<PathBuf> {
-    let needs_one = |_: &PathBuf| request.crs.is_none() && matches!(Format::of(&request.path), Ok(Some(Format::Ascii)));
-    beside(&request.path, "prj").filter(needs_one)
+    let needs_one = |_: &PathBuf| request.crs.is_none() && matches!(Format::of(request), Ok(Some(Format::Ascii)));
+    beside(request, "prj").filter(needs_one)
 }
 
 impl Request {
     /// The files that are read with the requested one, but for its `projection_file`, each with its usual ending.
     pub fn sidecars(&self) -> Vec<(&'static str, PathBuf)> {
         let path = &self.path;
-        let found = |ending: &'static str| Some((ending, beside(path, ending)?));
+        let found = |ending: &'static str| Some((ending, beside(self, ending)?));
         if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("shp")) {
             return OF_SHAPEFILE.into_iter().filter_map(found).collect();
         }
         if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dbf")) {
             return found("cpg").into_iter().collect();
         }
-        let Ok(Some(format @ (Format::Ascii | Format::GeoTiff))) = Format::of(path) else { return Vec::new() };
+        let Ok(Some(format @ (Format::Ascii | Format::GeoTiff))) = Format::of(self) else { return Vec::new() };
         // Viewers keep their statistics in this file, and rewrite it at will.
-        let bears = |_: &(&str, PathBuf)| !Auxiliary::of(path).is_ok_and(|facts| facts == Auxiliary::default());
+        let bears = |_: &(&str, PathBuf)| !Auxiliary::of(self).is_ok_and(|facts| facts == Auxiliary::default());
         let mut files = vec![found(AUXILIARY).filter(bears), found(MASK)];
         if let Format::GeoTiff = format {
-            files.extend([world_file(path).map(|file| (WORLD[0], file)), found("prj").filter(|_| self.crs.is_none())]);
+            files.extend([world_file(self).map(|file| (WORLD[0], file)), found("prj").filter(|_| self.crs.is_none())]);
         }
         files.into_iter().flatten().collect()
     }
@@ -125,7 +126,7 @@ fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Diagnostic {
 }
 
 impl Auxiliary {
-    pub fn of(raster: &Path) -> Result<Self> {
+    pub fn of(raster: &Request) -> Result<Self> {
         let Some(path) = beside(raster, AUXILIARY) else { return Ok(Self::default()) };
         Self::parse(&text::read_text(&path)?).map_err(|cause| unreadable(&path, cause))
     }
@@ -162,7 +163,7 @@ impl Auxiliary {
     }
 
     /// For a format to which such a file is not applied.
-    pub fn unapplied(raster: &Path) -> Option<Diagnostic> {
+    pub fn unapplied(raster: &Request) -> Option<Diagnostic> {
         let path =
             beside(raster, AUXILIARY).filter(|_| Self::of(raster).is_ok_and(|facts| facts != Self::default()))?;
         let message = format!("`{}` says more about the raster beside it, and is not applied", path.display());
@@ -226,7 +227,7 @@ impl Band {
         masks.extend(sidecar(MASK).map(|mask| geotiff::mask(mask, size, number)).transpose()?);
         sidecars.iter().for_each(|(_, path)| summary.say(format!("with {}", path.display())));
         for ending in ["aux", "tab"] {
-            summary.notes.extend(beside(path, ending).map(|other| {
+            summary.notes.extend(beside(request, ending).map(|other| {
                 Diagnostic::note(format!(
                     "`{}` may say more about `{}`, and is not read",
                     other.display(),

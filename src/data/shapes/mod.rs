@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use super::plausibility::misses_domain;
 use super::summary::{abridged, counted, excerpt};
 use super::table::{Table, loose};
-use super::{Request, Summary, foreign, text};
+use super::{Request, Summary, foreign};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Crs, Domain, Polygon};
 use rings::Unwrapper;
@@ -174,7 +174,7 @@ pub(crate) fn adjacency_domain(shapes: &Shapes) -> Result<(Domain, Option<Diagno
 }
 
 pub(crate) fn read_shapes(request: &Request) -> Result<Shapes> {
-    let (file, bytes) = (request.file(), text::read_bytes(&request.path)?);
+    let (file, bytes) = (request.file(), request.bytes()?);
     let read = if shapefile::is_shapefile(&bytes) { shapefile::read } else { geojson::read };
     let Features { table, mut polygons, crs, has_loose_rings } = read(bytes, request)?;
     let label = match &request.label {

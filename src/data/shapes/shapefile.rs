@@ -40,7 +40,11 @@ impl Companions {
     fn open(bytes: Vec<u8>, request: &Request) -> Result<(Vec<u8>, Self)> {
         let file = &request.file();
         if !bytes.starts_with(ZIP) {
-            return Ok((bytes, Self::Beside(request.path.clone())));
+            let path = request.on_disk().ok_or_else(|| {
+                Diagnostic::input(format!("`{file}` is in memory, without the other files of a shapefile"))
+                    .hint("give them all as one `.zip`")
+            })?;
+            return Ok((bytes, Self::Beside(path.to_owned())));
         }
         let archive = ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(file, "archive", error))?;
         let names = entry_names(&archive).filter(|name| name.to_lowercase().ends_with(".shp"));
@@ -189,7 +193,7 @@ pub(super) fn read(bytes: Vec<u8>, request: &Request) -> Result<Features> {
 
 /// The attributes of a shapefile of points with two more columns for their places, and the request that reads those.
 pub(in crate::data) fn points_table(request: &Request) -> Result<(Table, Request)> {
-    let (attributes, shapes, crs) = read_records(text::read_bytes(&request.path)?, request)?;
+    let (attributes, shapes, crs) = read_records(request.bytes()?, request)?;
     let axes = crs.as_ref().unwrap_or(&Crs::Plane).axis_names();
     let header = unique_names(attributes.header.iter().map(String::as_str).chain(axes.iter().copied()));
     let [x, y] = [2, 1].map(|back| header[header.len() - back].clone());

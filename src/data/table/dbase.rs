@@ -40,8 +40,10 @@ pub(in crate::data) fn code_page(text: &str) -> String {
 
 /// For a `.dbf` that is read on its own: the request's encoding, or that of a `.cpg` beside it.
 pub(super) fn declared_encoding(request: &Request) -> Result<Option<String>> {
-    let beside =
-        ["cpg", "CPG"].map(|ending| request.path.with_extension(ending)).into_iter().find(|path| path.is_file());
+    let beside = ["cpg", "CPG"]
+        .into_iter()
+        .filter_map(|ending| Some(request.on_disk()?.with_extension(ending)))
+        .find(|path| path.is_file());
     let page = beside.map(|path| read_text(&path)).transpose()?.map(|text| code_page(&text));
     Ok(request.encoding.clone().or(page.filter(|page| !page.is_empty())))
 }

@@ -8,12 +8,10 @@ mod numbers;
 mod select;
 mod workbook;
 
-use std::path::Path;
-
 use super::Request;
 use super::date::Order;
 use super::summary::excerpt;
-use super::text::{self, Text};
+use super::text::Text;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::memory;
 pub(crate) use dates::Dated;
@@ -67,8 +65,8 @@ impl Mark {
 
 impl Table {
     /// A whole table, for a reader that will hold `row_bytes` more for each row.
-    pub fn read(path: &Path, row_bytes: usize) -> Result<Self> {
-        Self::from_bytes(text::read_bytes(path)?, &Request::new(path), None, row_bytes)
+    pub fn read(request: &Request, row_bytes: usize) -> Result<Self> {
+        Self::from_bytes(request.bytes()?, request, None, row_bytes)
     }
 
     /// `sheet` chooses among those of a workbook.

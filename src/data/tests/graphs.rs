@@ -8,7 +8,7 @@ pub(super) const NEIGHBOURS: &str = "0 4 tracts id\n0 1\n1\n1 2\n0 2\n2 1\n1\n3 
 
 /// Without its notes.
 pub(super) fn graph_domain(edges: &Path, nodes: Option<&Path>) -> Result<Domain> {
-    super::graph_domain(edges, nodes, &mut Vec::new())
+    super::graph_domain(&super::Request::new(edges), nodes.map(super::Request::new).as_ref(), &mut Vec::new())
 }
 
 fn graph(edges: &str, nodes: &str) -> Result<Domain> {

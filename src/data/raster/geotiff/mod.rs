@@ -34,9 +34,9 @@ pub(super) fn is_tiff(start: &[u8]) -> bool {
     matches!(start, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])
 }
 
-/// `unpacked` is the whole file, if it was gzip.
+/// `unpacked` is the whole file, if it was gzip or is in memory.
 pub(super) fn open(request: &Request, unpacked: Option<Vec<u8>>) -> Result<Raster> {
-    let (file, auxiliary) = (request.file(), Auxiliary::of(&request.path)?);
+    let (file, auxiliary) = (request.file(), Auxiliary::of(request)?);
     let band = contained(&file, KIND, || {
         let tiff = unpacked.map_or_else(|| TiffFile::open(&request.path), TiffFile::from_bytes);
         read_band(Rc::new(tiff.map_err(|error| damaged(&file, KIND, error))?), request, &auxiliary)

@@ -117,7 +117,7 @@ pub(super) fn open(request: &Request, domain: &Domain, unpacked: Option<Vec<u8>>
         summary.say(format!("variable `{}` of the NetCDF file {}", variable.name, file.name));
         (summary.value_name, summary.units) = (variable.short_name().into(), variable.text("units"));
         let chosen = slices::choose(&file, &variable, &[Some(place.x), place.y], request, &mut summary)?;
-        summary.notes.extend(place.notes.into_iter().chain(Auxiliary::unapplied(&request.path)));
+        summary.notes.extend(place.notes.into_iter().chain(Auxiliary::unapplied(request)));
         let along = role::along(&file, &variable);
         let block_height = place.y.and_then(|y| file.chunk_length(&variable, y)).unwrap_or(1);
         let packing = Packing::of(&variable, request.missing, || sample(&file, &variable, &chosen));

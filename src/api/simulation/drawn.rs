@@ -131,7 +131,7 @@ impl<'a> Drawn<'a> {
         if !path.is_file() {
             return None;
         }
-        let request = Request { path: path.to_owned(), places_only: false, ..self.set.request.clone() };
+        let request = Request { path: path.to_owned(), held: None, places_only: false, ..self.set.request.clone() };
         let read: Result<Vec<_>> = match self.points {
             Some(_) => data::read_points(&request, self.domain)
                 .map(|read| read.points.iter().map(|point| point.value).collect()),

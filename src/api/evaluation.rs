@@ -1,0 +1,75 @@
+//! All that can be said of a model at one point.
+
+use std::fmt;
+
+use serde::{Serialize, Serializer};
+
+use super::{Model, Monitor};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::model::number;
+use crate::report::table::aligned;
+
+/// A model at one point. Its text and its JSON are those of `oumodel eval`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// Exact, with every constant.
+    pub log_likelihood: f64,
+    /// Minus infinity outside a prior's support, which is null in JSON.
+    pub log_prior: f64,
+    /// The number of observed values.
+    pub observations: usize,
+    /// Each parameter's name, and the log-likelihood's derivative on its declared scale.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "by_name")]
+    pub gradient: Option<Vec<(String, f64)>>,
+}
+
+fn by_name<S: Serializer>(slopes: &Option<Vec<(String, f64)>>, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.collect_map(slopes.iter().flatten().map(|(name, slope)| (name, slope)))
+}
+
+impl Model {
+    /// The log-likelihood, the log prior and, if asked for, the gradient. The monitor hears of values that their
+    /// priors rule out.
+    ///
+    /// # Errors
+    /// As [`Model::log_likelihood`].
+    pub fn evaluate(&self, at: &[(&str, f64)], with_gradient: bool, monitor: &dyn Monitor) -> Result<Evaluation> {
+        self.checked_point(at, monitor)?;
+        let named = |(_, slopes): (f64, Vec<f64>)| self.parameters().iter().cloned().zip(slopes).collect();
+        Ok(Evaluation {
+            log_likelihood: self.log_likelihood(at)?,
+            log_prior: self.log_prior(at)?,
+            observations: self.observations(),
+            gradient: with_gradient.then(|| self.gradient(at).map(named)).transpose()?,
+        })
+    }
+
+    /// Warns of each value that its prior rules out.
+    pub(super) fn checked_point(&self, at: &[(&str, f64)], monitor: &dyn Monitor) -> Result<Vec<f64>> {
+        let point = self.compiled.point(at).map_err(|error| error.hint("give them as `--at NAME=VALUE,NAME=VALUE`"))?;
+        for (parameter, &value) in self.compiled.parameters.iter().zip(&point) {
+            let (lower, upper) = parameter.prior.support();
+            if value < lower || value > upper {
+                let message = format!("the prior of `{}` rules out {}", parameter.name, number(value));
+                let hint = format!("it allows {} to {}", number(lower), number(upper));
+                monitor.tell([&Diagnostic::warning(message).at(&parameter.span).hint(hint)]);
+            }
+        }
+        Ok(point)
+    }
+}
+
+impl fmt::Display for Evaluation {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rows = [
+            ("log-likelihood", format!("{:.8}", self.log_likelihood)),
+            ("log prior", format!("{:.8}", self.log_prior)),
+            ("observations", self.observations.to_string()),
+        ];
+        let mut rows = rows.map(|(name, value)| vec![name.to_owned(), value]).to_vec();
+        let slopes = self.gradient.iter().flatten();
+        rows.extend(slopes.map(|(name, slope)| vec![format!("derivative by {name}"), format!("{slope:.8e}")]));
+        formatter.write_str(&aligned(&rows, |column| column == 1).join("\n"))
+    }
+}
