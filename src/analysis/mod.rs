@@ -18,6 +18,6 @@ pub(crate) use fields::{Fitted, PosteriorFields, PredictiveDraw, SpeciesFields};
 pub(crate) use fit::{Fit, Method, Observer, ParameterSummary, Settings, State, Summary};
 pub(crate) use posterior::{Budget, Posterior};
 pub(crate) use scenario::{
-    Estimate, Exposure, FieldChange, Forecast, Outcome, Question, Scenario, ScenarioFile, each_source, point_sources,
+    Exposure, FieldChange, Forecast, Outcome, Question, Reduction, Scenario, ScenarioFile, each_source, point_sources,
 };
 use target::Target;

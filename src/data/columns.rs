@@ -1,22 +1,12 @@
 //! Which columns of a table hold the coordinates, the node ids and the values.
 
+use super::headings::{LATITUDE, LONGITUDE, X, Y, is_key_name, loose, unit_of};
 use super::plausibility::Extremes;
-use super::summary::{abridged, excerpt};
-use super::table::{Selected, Table, is_missing, loose, unit_of};
-use super::{Request, Summary};
+use super::table::{Selected, Table, is_missing};
+use super::wording::{abridged, excerpt};
+use super::{DataSummary, Request};
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
 use crate::domain::Crs;
-
-/// The usual names, as [`loose`] spells them.
-pub(super) const LONGITUDE: &[&str] = &["lon", "long", "longitude", "lng", "londd", "longdd", "decimallongitude"];
-pub(super) const LATITUDE: &[&str] = &["lat", "latitude", "latdd", "decimallatitude"];
-pub(super) const X: &[&str] = &["x", "easting", "xcoord", "xcoordinate", "pointx", "coordsx1"];
-pub(super) const Y: &[&str] = &["y", "northing", "ycoord", "ycoordinate", "pointy", "coordsx2"];
-const ID: &[&str] = &["id", "node"];
-
-pub(super) fn is_key_name(name: &str) -> bool {
-    [LONGITUDE, LATITUDE, X, Y, ID, &["from"]].iter().any(|names| names.contains(&name))
-}
 
 /// Where a table keeps its coordinates.
 pub(super) struct Coordinates {
@@ -194,7 +184,7 @@ fn mixed_units(table: &Table, rows: &[usize]) -> Option<Diagnostic> {
 pub(super) struct Values {
     pub column: usize,
     pub raw: Vec<f64>,
-    pub summary: Summary,
+    pub summary: DataSummary,
 }
 
 impl Values {
@@ -202,20 +192,20 @@ impl Values {
         let Selected { table, rows, columns } = selected;
         let column = value_column(table, request, &[taken, columns].concat());
         if request.places_only {
-            let mut summary = Summary::default();
+            let mut summary = DataSummary::default();
             let named = column.ok().map(|column| table.header[column].clone()).or_else(|| request.value.clone());
             summary.value_name = named.unwrap_or_else(|| "value".into());
             return Ok(Self { column: 0, raw: vec![f64::NAN; rows.len()], summary });
         }
         let column = column?;
         let heading = &table.header[column];
-        let mut summary = Summary::default();
+        let mut summary = DataSummary::default();
         (summary.value_name, summary.units, summary.notes) = (heading.clone(), unit_of(heading), table.notes.clone());
         let share = if rows.len() < table.row_count() { format!("{} of ", rows.len()) } else { String::new() };
         summary.say(format!(
             "column `{heading}` of {}, {share}{}",
             table.file,
-            super::summary::counted(table.row_count(), "row")
+            super::wording::counted(table.row_count(), "row")
         ));
         table.check_cells(column, rows, true)?;
         let (raw, doubt) = table.noted_numbers(column, rows)?;

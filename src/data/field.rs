@@ -3,33 +3,16 @@
 use std::collections::HashSet;
 
 use super::columns::{Coordinates, Values, id_column};
+use super::field_data::FieldData;
 use super::lattice::{self, Entry};
-use super::raster::{self, Format, Raster};
+use super::raster::format::Format;
+use super::raster::{self, Raster};
 use super::table::{Selected, Table};
-use super::{Request, Summary, points};
+use super::{Request, points};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::Domain;
 
-#[derive(Clone, Debug)]
-pub(crate) struct Field {
-    /// NaN where there is none.
-    pub values: Vec<f64>,
-    /// The file's cells are larger than the domain's, so that the values are not independent observations.
-    pub coarser: bool,
-    /// For a part of a wind that runs along the file's grid: each cell's angle in radians,
-    /// anticlockwise, from east to that grid's x axis.
-    pub turn: Option<Vec<f64>>,
-    pub summary: Summary,
-}
-
-impl Field {
-    /// The cells where the field is present and not zero.
-    pub fn mask(&self) -> Vec<bool> {
-        self.values.iter().map(|&value| !value.is_nan() && value != 0.0).collect()
-    }
-}
-
-pub(crate) fn read_field(request: &Request, domain: &Domain) -> Result<Field> {
+pub(crate) fn read_field(request: &Request, domain: &Domain) -> Result<FieldData> {
     let mut field = match Format::of(request)? {
         Some(format) => raster::regrid(Raster::open(format, request, domain)?, request, domain)?,
         None => from_table(Table::selected(request.bytes()?, request)?, request, domain)?,
@@ -47,7 +30,7 @@ pub(crate) fn read_field(request: &Request, domain: &Domain) -> Result<Field> {
     Ok(field)
 }
 
-fn from_table(selected: Selected, request: &Request, domain: &Domain) -> Result<Field> {
+fn from_table(selected: Selected, request: &Request, domain: &Domain) -> Result<FieldData> {
     let (table, names) = (&selected.table, domain.coordinate_names());
     let coordinates = Coordinates::find(table, request, if names.len() == 1 { 1 } else { 2 }, &domain.crs)?;
     let id = if domain.as_graph().is_some() && request.x.is_none() { id_column(table, request)? } else { None };
@@ -98,7 +81,7 @@ fn on_cells(
     cells: impl Iterator<Item = Option<usize>>,
     request: &Request,
     domain: &Domain,
-) -> Result<Field> {
+) -> Result<FieldData> {
     let used: Vec<_> = cells.enumerate().filter_map(|(index, cell)| Some((index, cell?))).collect();
     let prepared = values.prepared(selected, request, used.iter().map(|&(index, _)| index))?;
     let entry = |(&(index, cell), value): (&(usize, usize), f64)| Entry {
@@ -112,5 +95,5 @@ fn on_cells(
     }
     let turns = || domain.centres.iter().map(|&centre| domain.crs.turn(centre).unwrap_or(0.0)).collect();
     let turn = (request.along_grid == Some(true) && domain.crs.is_turned()).then(turns);
-    Ok(Field { values: field, coarser: false, turn, summary: values.summary })
+    Ok(FieldData { values: field, coarser: false, turn, summary: values.summary })
 }

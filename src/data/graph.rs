@@ -5,8 +5,8 @@ use std::collections::hash_map::Entry;
 
 use super::Request;
 use super::columns::{Coordinates, id_column};
-use super::summary::excerpt;
 use super::table::{Table, is_missing};
+use super::wording::excerpt;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, Domain, Edge, Graph, MOST_CELLS, Nodes};
 

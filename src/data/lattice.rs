@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::Request;
-use super::columns::{Coordinates, Values, is_key_name};
+use super::columns::{Coordinates, Values};
+use super::headings::{is_key_name, loose};
 use super::raster::{Axis, Pixels, Placement, Raster};
-use super::summary::abridged;
-use super::table::{Selected, loose};
+use super::table::Selected;
+use super::wording::abridged;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Domain, MOST_CELLS};
 

@@ -1,10 +1,13 @@
 //! Files in and out. Whatever is read comes back lying on the model's domain.
 
+mod codes;
 mod columns;
 mod date;
 mod field;
+mod field_data;
 mod foreign;
 mod graph;
+mod headings;
 mod lattice;
 mod outline;
 mod plausibility;
@@ -17,10 +20,15 @@ mod shapes;
 mod summary;
 mod table;
 mod text;
+mod wording;
 mod write;
 mod yaml;
 
-pub(crate) use field::{Field, read_field};
+#[cfg(test)]
+mod tests;
+
+pub(crate) use field::read_field;
+pub(crate) use field_data::FieldData;
 pub(crate) use foreign::quieten_contained_panics;
 pub(crate) use graph::graph_domain;
 pub(crate) use points::{Points, read_points};
@@ -28,12 +36,9 @@ pub(crate) use raster::projection_file;
 pub(crate) use request::Request;
 pub(crate) use selection::{Choice, Selection};
 pub(crate) use shapes::{Shapes, adjacency_domain, mesh_domain, read_shapes};
-pub(crate) use summary::Summary;
+pub(crate) use summary::DataSummary;
 pub(crate) use text::Text;
 pub(crate) use write::{
     Layer, geotiff_bytes, harmless, inference_data_bytes, netcdf_bytes, unique_names, write_cells_csv,
 };
 pub(crate) use yaml::{Written, parse_yaml, read_yaml, read_yaml_text, write_yaml};
-
-#[cfg(test)]
-mod tests;

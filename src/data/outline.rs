@@ -47,7 +47,7 @@ impl<'de> Visitor<'de> for Outliner {
         let (mut keys, mut values) = (HashSet::new(), Vec::new());
         while let Some(key) = map.next_key::<String>()? {
             if let Some(key) = keys.replace(key) {
-                return Err(A::Error::custom(format!("the key `{}` is given twice", super::summary::excerpt(&key))));
+                return Err(A::Error::custom(format!("the key `{}` is given twice", super::wording::excerpt(&key))));
             }
             values.push(map.next_value()?);
         }

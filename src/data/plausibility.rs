@@ -1,6 +1,6 @@
 //! Signs that a file does not mean what it seems to: undeclared no-data values, and coordinates that miss the domain.
 
-use super::request::{code_text, is_code};
+use super::codes::{code_text, is_code};
 use crate::diagnostic::Diagnostic;
 use crate::domain::{Bounds, Crs, Domain, rounded};
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::columns::{Coordinates, Values, id_column};
 use super::plausibility::{misses_domain, stray};
-use super::raster::Format;
-use super::summary::{counted, excerpt};
+use super::raster::format::Format;
 use super::table::{Dated, Selected, Table};
-use super::{Request, Selection, Summary, shapes};
+use super::wording::{counted, excerpt};
+use super::{DataSummary, Request, Selection, shapes};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Domain, Graph};
 
@@ -18,7 +18,7 @@ const ROW_BYTES: usize = 112;
 pub(crate) struct Points {
     /// Those inside the domain, in the file's order.
     pub points: Vec<Point>,
-    pub summary: Summary,
+    pub summary: DataSummary,
     /// Set if the points differ in a column of dates, times or years.
     pub dated: Option<Dated>,
     table: Arc<Table>,
@@ -146,7 +146,12 @@ pub(super) fn no_id(table: &Table) -> Diagnostic {
         .hint("name the column with id = \"...\"")
 }
 
-fn locate(selected: &Selected, coordinates: &Coordinates, domain: &Domain, summary: &mut Summary) -> Result<Places> {
+fn locate(
+    selected: &Selected,
+    coordinates: &Coordinates,
+    domain: &Domain,
+    summary: &mut DataSummary,
+) -> Result<Places> {
     let (table, crs) = (&selected.table, &coordinates.crs);
     let given = coordinates.read(table, &selected.rows)?;
     let place = |&point: &[f64; 2]| {
@@ -182,7 +187,7 @@ fn locate(selected: &Selected, coordinates: &Coordinates, domain: &Domain, summa
     Ok(places)
 }
 
-fn left_out(selected: &Selected, count: usize, first: usize, why: &str, summary: &mut Summary) {
+fn left_out(selected: &Selected, count: usize, first: usize, why: &str, summary: &mut DataSummary) {
     let (table, all) = (&selected.table, counted(selected.rows.len(), "row"));
     let line = table.line(selected.rows[first]);
     summary.say(format!("{count} left out, {why}"));
@@ -197,7 +202,7 @@ pub(super) fn join(
     column: usize,
     graph: &Graph,
     domain: &Domain,
-    summary: &mut Summary,
+    summary: &mut DataSummary,
 ) -> Result<Places> {
     let table = &selected.table;
     table.check_cells(column, &selected.rows, false)?;

@@ -4,10 +4,11 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::codes::{code_text, is_code};
 use super::selection::Selection;
 use super::text;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::domain::{Crs, rounded};
+use crate::domain::Crs;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Request {
@@ -95,21 +96,4 @@ impl Request {
             "`transform = \"log\"` needs positive values; if {value} means no data, add missing = {value}"
         ))
     }
-}
-
-/// A number as `missing` would have to give it.
-pub(super) fn code_text(value: f64) -> String {
-    rounded(value, if value.fract() == 0.0 && value.abs() < 1e15 { 15 } else { 7 })
-}
-
-/// Equal but for the rounding of a number that was stored in single precision.
-pub(super) fn nearly_equal(stored: f64, wanted: f64) -> bool {
-    let is_whole = || stored.fract() == 0.0 && stored.abs() < 1e15;
-    stored == wanted || (wanted.is_finite() && (stored - wanted).abs() <= 5e-7 * wanted.abs() && !is_whole())
-}
-
-/// Whether a stored number is the code for no data. Single precision cannot hold every whole number, and the code
-/// is often written with fewer digits than it has.
-pub(super) fn is_code(stored: f64, code: f64) -> bool {
-    nearly_equal(stored, code) || (stored == f64::from(code as f32) && stored != 0.0)
 }

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
+use super::codes::nearly_equal;
 use super::date::Date;
-use super::request::nearly_equal;
-use super::table::loose;
+use super::headings::loose;
 use crate::diagnostic::{Diagnostic, Span};
 
 /// One condition of a `where`.

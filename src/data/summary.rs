@@ -1,10 +1,11 @@
 //! What was read, for `check` to show.
 
+use super::wording::counted;
 use crate::diagnostic::Diagnostic;
 use crate::domain::rounded;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Summary {
+pub(crate) struct DataSummary {
     /// The column, variable or band that the values came from.
     pub value_name: String,
     pub units: Option<String>,
@@ -13,7 +14,7 @@ pub(crate) struct Summary {
     lines: Vec<String>,
 }
 
-impl Summary {
+impl DataSummary {
     pub fn lines(&self) -> Vec<String> {
         self.lines.clone()
     }
@@ -53,24 +54,4 @@ impl Summary {
             (_, Some(fill)) => format!("{range}, {missing} missing and filled with {fill}"),
         });
     }
-}
-
-pub(super) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// A few values for a hint: the first ones and the last.
-pub(super) fn abridged(values: &[String]) -> String {
-    match values {
-        [first @ .., last] if first.len() >= 20 => {
-            format!("{}, ... {last} ({} in all)", first[..8].join(", "), values.len())
-        }
-        _ => values.join(", "),
-    }
-}
-
-/// Text from a file, cut short and without control characters, for a message.
-pub(super) fn excerpt(text: &str) -> String {
-    let shown: String = text.chars().take(60).map(|letter| if letter.is_control() { ' ' } else { letter }).collect();
-    if text.chars().nth(60).is_some() { shown + "..." } else { shown }
 }

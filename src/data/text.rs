@@ -149,7 +149,7 @@ pub(super) fn encoding_named(name: &str) -> Result<&'static Encoding> {
     Encoding::for_label_no_replacement(name.replace('_', "-").replace("latin-", "latin").as_bytes())
         .or_else(|| codepage::to_encoding_no_replacement(page()?))
         .ok_or_else(|| {
-            Diagnostic::input(format!("the encoding \"{}\" is not known", super::summary::excerpt(name.trim())))
+            Diagnostic::input(format!("the encoding \"{}\" is not known", super::wording::excerpt(name.trim())))
                 .hint("write a name such as \"utf-8\", \"windows-1251\", \"iso-8859-2\", \"gbk\" or \"shift_jis\"")
         })
 }

@@ -1,6 +1,7 @@
 //! Coordinate reference systems. Only this module and those within it use `proj4rs` and the EPSG registry.
 
 mod datum;
+mod definition;
 mod pole;
 pub(crate) mod registry;
 
@@ -10,10 +11,12 @@ use std::sync::Arc;
 use proj4rs::Proj;
 use proj4rs::adaptors::transform_xy;
 
-use super::{direction, east_and_north, nearest_turn};
+use super::nearest_turn;
+use super::sphere::{direction, east_and_north};
 use crate::diagnostic::{Diagnostic, Result};
 use datum::Datum;
 pub(crate) use datum::WGS84_AXES;
+use definition::word;
 use pole::Pole;
 
 /// The length of a degree of latitude, roughly.
@@ -51,11 +54,6 @@ enum Chart {
         meridian: f64,
         pole: Option<Pole>,
     },
-}
-
-/// The value of `+key=value` in a PROJ string.
-fn word<'a>(definition: &'a str, key: &str) -> Option<&'a str> {
-    definition.split_whitespace().find_map(|word| word.strip_prefix('+')?.strip_prefix(key)?.strip_prefix('='))
 }
 
 impl Crs {

@@ -1,6 +1,7 @@
 //! How the lengths and directions of a projected domain differ from those on the ground.
 
-use super::{Domain, rounded};
+use super::Domain;
+use super::wording::rounded;
 use crate::diagnostic::{Diagnostic, Result};
 
 /// The share by which a length, or a right angle, may be off without a warning.

@@ -1,6 +1,6 @@
 //! Boxes and polygons in the plane.
 
-use super::rounded;
+use super::wording::rounded;
 
 /// A box with sides along the axes. Each pair is the least and the greatest value.
 #[derive(Clone, Copy, Debug, PartialEq)]

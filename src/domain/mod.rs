@@ -2,22 +2,22 @@
 
 mod crs;
 mod distortion;
+mod face;
 mod geometry;
 mod graph;
 mod grid;
 mod mesh;
+mod sphere;
+mod wording;
 
 pub(crate) use crs::{Crs, WGS84_AXES, registry};
+pub(crate) use face::{Face, MOST_CELLS, RimFace};
 pub(crate) use geometry::{Bounds, Polygon, nearest_turn};
 pub(crate) use graph::{Edge, Graph, Nodes};
 pub(crate) use grid::{Grid, GridSpec};
 pub(crate) use mesh::Mesh;
-
-/// The most cells in a domain of any kind.
-pub(crate) const MOST_CELLS: usize = 20_000_000;
-
-/// The mean radius of the Earth, in kilometres.
-const EARTH_RADIUS: f64 = 6371.0088;
+pub(crate) use sphere::{direction, east_and_north};
+pub(crate) use wording::{describe_point, rounded};
 
 /// Where the process lives.
 #[derive(Debug)]
@@ -31,29 +31,6 @@ pub(crate) struct Domain {
     pub rim: Vec<RimFace>,
     pub layout: Layout,
     pub crs: Crs,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Face {
-    pub from: u32,
-    pub to: u32,
-    /// Width over the distance between the centres. Never negative.
-    pub conductance: f64,
-    /// The eastward and northward parts of the unit normal from `from` to `to`, times the width.
-    pub normal: [f64; 2],
-    /// On a graph, the flow from `from` to `to`.
-    pub flow: f64,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct RimFace {
-    pub cell: u32,
-    /// Width over the distance from the centre to the edge. Zero on a mesh, whose rim cells lie on the edge.
-    pub conductance: f64,
-    /// The outward unit normal, times the width.
-    pub normal: [f64; 2],
-    /// On a graph, the flow that leaves it here.
-    pub flow: f64,
 }
 
 /// What kind of domain the cells came from.
@@ -161,30 +138,4 @@ impl Domain {
             _ => describe_point(self.centres[cell], self.coordinate_names()),
         }
     }
-}
-
-/// The unit vector from the Earth's centre toward a longitude and a latitude.
-pub(crate) fn direction(place: [f64; 2]) -> [f64; 3] {
-    let [(sin_lon, cos_lon), (sin_lat, cos_lat)] = place.map(|angle| angle.to_radians().sin_cos());
-    [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
-}
-
-/// The radians east and north of a short step between two places, as these directions are `at` a third nearby.
-/// This holds at the poles too, where differences of longitude do not.
-pub(crate) fn east_and_north(at: [f64; 2], from: [f64; 2], to: [f64; 2]) -> [f64; 2] {
-    let (from, to) = (direction(from), direction(to));
-    [[at[0] + 90.0, 0.0], [at[0], at[1] + 90.0]]
-        .map(|way| direction(way).iter().enumerate().map(|(axis, part)| part * (to[axis] - from[axis])).sum())
-}
-
-pub(crate) fn describe_point(point: [f64; 2], names: &[&str]) -> String {
-    let parts: Vec<_> =
-        names.iter().zip(point).map(|(name, value)| format!("{name} = {}", rounded(value, 7))).collect();
-    parts.join(", ")
-}
-
-/// A number for a message, to so many significant digits and without trailing zeros.
-pub(crate) fn rounded(value: f64, digits: usize) -> String {
-    let short: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-    if short == 0.0 || (1e-5..1e12).contains(&short.abs()) { (short + 0.0).to_string() } else { format!("{short:e}") }
 }

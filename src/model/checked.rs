@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use super::datasets::DataSet;
 use super::laws::{self, Observe};
+use super::parameter::Parameter;
 use super::scope::{Scope, field_names};
-use super::{Coupling, Expression, Law, Parameter, Prior, Species, TermKind, terms};
+use super::{Coupling, Expression, Law, Prior, Species, TermKind, terms};
 use crate::diagnostic::{Diagnostic, Result, listed};
 use crate::syntax::Declaration;
 

@@ -5,6 +5,7 @@
 
 mod arguments;
 mod bind;
+mod binder;
 mod checked;
 mod datasets;
 #[cfg(test)]
@@ -17,6 +18,7 @@ mod expression;
 mod fuzz;
 mod geometry;
 mod grid;
+mod inputs;
 mod joint_prior;
 mod laws;
 mod misreadings;
@@ -24,6 +26,7 @@ mod observed;
 mod ordering;
 mod origins;
 mod outlets;
+mod parameter;
 mod prior;
 mod program;
 mod ranges;
@@ -39,23 +42,24 @@ mod weights;
 
 use std::sync::Arc;
 
-pub(crate) use datasets::{Contents, DataFile, DataKind, DataSet, Inputs};
+use crate::data::Selection;
+use crate::diagnostic::{Diagnostic, Result, Severity, quoted_list};
+use checked::Checked;
+pub(crate) use datasets::{Contents, DataKind, DataSet};
 pub(crate) use dynamics::{Coupling, Dynamics, Law, Observation, Species, Term, TermKind, Velocity};
 pub(crate) use equations::number;
 pub(crate) use expression::{Binary, Expression, Field, Unary};
+use geometry::Geometry;
+pub(crate) use inputs::{DataFile, Inputs};
 pub(crate) use joint_prior::JointPrior;
 pub(crate) use observed::Purpose;
+pub(crate) use parameter::Parameter;
 pub(crate) use prior::Prior;
-pub(crate) use sources::{HeldData, ModelFile, Overrides, Sources};
-pub(crate) use weights::Weights;
-
-use crate::data::Selection;
-use crate::diagnostic::{Diagnostic, Result, Severity, Span, quoted_list};
-use checked::Checked;
-use geometry::Geometry;
 use program::Program;
 use scope::Scope;
 use sources::absolute;
+pub(crate) use sources::{HeldData, ModelFile, Overrides, Sources};
+pub(crate) use weights::Weights;
 
 /// A compiled model.
 pub(crate) struct Model {
@@ -74,15 +78,6 @@ pub(crate) struct Model {
     /// About the model. `notes` adds those about the files.
     warnings: Vec<Diagnostic>,
     left_out: Vec<String>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Parameter {
-    pub name: String,
-    pub prior: Prior,
-    /// The comment at the end of its line.
-    pub description: Option<String>,
-    pub span: Span,
 }
 
 /// Everything that can be checked without reading data.
@@ -110,7 +105,7 @@ impl Model {
         let inputs = Inputs::open(geometry, sets)?;
         let mut grid_relative = Vec::new();
         for name in checked.data_in_velocities().into_iter().filter(|name| inputs.set(name).is_ok()) {
-            grid_relative.extend(bind::turn(&inputs, &name)?.map(|_| name));
+            grid_relative.extend(binder::turn(&inputs, &name)?.map(|_| name));
         }
         if !grid_relative.is_empty() {
             // Only the files could tell that some `vector` has to turn its parts.

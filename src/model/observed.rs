@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::bind::{Binder, FILL_HINT, substitute};
+use super::binder::{Binder, FILL_HINT, substitute};
 use super::datasets::{Contents, DataKind};
 use super::laws::Observe;
 use super::ranges::{self, LARGEST, LEAST_CODE, Places, Role};
@@ -25,7 +25,7 @@ pub(crate) enum Purpose {
 }
 
 /// The places at which one data set is observed.
-struct Sites<'a> {
+struct ObservedValues<'a> {
     cells: Vec<u32>,
     values: Vec<f64>,
     /// For points: all of them, and the index of each observed one.
@@ -70,7 +70,7 @@ fn bind(observe: &Observe, binder: &mut Binder, purpose: Purpose) -> Result<Obse
     })
 }
 
-fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Result<Sites<'a>> {
+fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Result<ObservedValues<'a>> {
     let inputs = binder.inputs;
     let cell_count = inputs.domain.cell_count() as u32;
     if purpose == Purpose::Simulate && inputs.set(&observe.data)?.kind == DataKind::Field {
@@ -78,12 +78,12 @@ fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Re
         let needed = names.map(|name| binder.on_cells(&name)).collect::<Result<Vec<_>>>()?;
         let is_complete = |cell: &u32| needed.iter().all(|field| !field.values[*cell as usize].is_nan());
         let cells: Vec<_> = (0..cell_count).filter(is_complete).collect();
-        return Ok(Sites { values: vec![0.0; cells.len()], cells, points: None });
+        return Ok(ObservedValues { values: vec![0.0; cells.len()], cells, points: None });
     }
     if let Contents::Points(points) = inputs.contents(&observe.data)? {
         let value = |index: usize| if purpose == Purpose::Fit { points.points[index].value } else { 0.0 };
         let indices: Vec<_> = (0..points.points.len()).filter(|&index| !value(index).is_nan()).collect();
-        return Ok(Sites {
+        return Ok(ObservedValues {
             cells: indices.iter().map(|&index| points.points[index].cell as u32).collect(),
             values: indices.iter().map(|&index| value(index)).collect(),
             points: Some((points, indices)),
@@ -99,11 +99,11 @@ fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Re
     let field = inputs.on_cells(&observe.data)?;
     let (cells, values) =
         (0..cell_count).zip(field.values.iter().copied()).filter(|(_, value)| !value.is_nan()).unzip();
-    Ok(Sites { cells, values, points: None })
+    Ok(ObservedValues { cells, values, points: None })
 }
 
 /// A data set or a coordinate, with one value for each of the sites.
-fn gather(name: &str, sites: &Sites, places: Places, binder: &mut Binder) -> Result<Arc<Field>> {
+fn gather(name: &str, sites: &ObservedValues, places: Places, binder: &mut Binder) -> Result<Arc<Field>> {
     let set = binder.inputs.set(name).ok();
     let values: Vec<_> = match (&sites.points, set.map(|_| binder.inputs.contents(name)).transpose()?) {
         (Some((observed, indices)), Some(Contents::Points(column))) => {

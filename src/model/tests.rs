@@ -122,7 +122,7 @@ fn a_wind_along_its_own_grid_is_turned_to_east_and_north() {
     let velocity = checked.species[0].terms[0].kind.coefficients().iter().map(|part| {
         let value = |name: &str| if name == "u" { 1.0 } else { std::f64::consts::FRAC_PI_2 };
         let field = |name: &str| Ok(Arc::new(Field { name: name.to_owned(), values: vec![value(name)] }));
-        bind::substitute(part, field).unwrap().value_at(&[1.0; 3], 0).round()
+        binder::substitute(part, field).unwrap().value_at(&[1.0; 3], 0).round()
     });
     // The grid's x axis points north, and its y axis west.
     assert_eq!(velocity.collect::<Vec<_>>(), [8.0, 1.0]);

@@ -4,7 +4,8 @@ use rand::SeedableRng;
 use rand::seq::IndexedRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Expression, Parameter};
+use super::Expression;
+use super::parameter::Parameter;
 
 /// The priors' quantiles that are tried, the ordinary ones first.
 const LEVELS: [f64; 7] = [0.5, 0.7, 0.3, 0.01, 0.99, 1e-9, 1.0 - 1e-9];

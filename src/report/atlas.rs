@@ -1,6 +1,6 @@
 //! What the maps of one model share: its chart, its sources, its wind and the labels of its data.
 
-use super::figure::{Arrow, Chart, ColourScale, Geometry, Map, Spot, lay_out_graph};
+use super::figure::{Arrow, BaseMap, Cells, ColourScale, Map, Spot, lay_out_graph};
 use crate::analysis::point_sources;
 use crate::data::{Points, Shapes};
 use crate::domain::{Domain, Layout, Polygon};
@@ -13,7 +13,7 @@ const MOST_ARROWS: usize = 20_000;
 
 pub(super) struct Atlas<'a> {
     pub model: &'a Model,
-    pub chart: Chart,
+    pub chart: BaseMap,
 }
 
 /// Observed values as a map shows them: a field fills its cells, and stations are dots.
@@ -23,7 +23,7 @@ pub(super) struct Observed {
 }
 
 impl Observed {
-    pub fn map<'a>(&'a self, chart: &'a Chart, scale: ColourScale, label: &'a str) -> Map<'a> {
+    pub fn map<'a>(&'a self, chart: &'a BaseMap, scale: ColourScale, label: &'a str) -> Map<'a> {
         Map { stations: &self.stations, scale, ..Map::new(chart, &self.cells, label) }
     }
 }
@@ -39,7 +39,7 @@ impl<'a> Atlas<'a> {
         };
         let geographic = axes.is_some() && domain.crs.is_lon_lat();
         let shrink = if geographic { domain.bounds().middle()[1].to_radians().cos().max(0.05) } else { 1.0 };
-        let chart = Chart { geometry: geometry(domain), axes, shrink, outlines: Vec::new() };
+        let chart = BaseMap { geometry: geometry(domain), axes, shrink, outlines: Vec::new() };
         let mut atlas = Self { model, chart };
         for name in model.shape_names() {
             if let Ok(Contents::Shapes(shapes)) = model.inputs.contents(name) {
@@ -60,7 +60,7 @@ impl<'a> Atlas<'a> {
 
     /// On a graph, a point is drawn at its node.
     pub fn place(&self, position: [f64; 2], cell: usize) -> [f64; 2] {
-        if let Geometry::Graph { nodes, .. } = &self.chart.geometry { nodes[cell] } else { position }
+        if let Cells::Graph { nodes, .. } = &self.chart.geometry { nodes[cell] } else { position }
     }
 
     fn points(&self, data: &str) -> Option<&Points> {
@@ -105,8 +105,8 @@ impl<'a> Atlas<'a> {
         let sum = |part: &dyn Fn(&Velocity) -> f64| velocities.iter().map(|velocity| part(velocity)).sum::<f64>();
         match &self.chart.geometry {
             _ if velocities.is_empty() => Vec::new(),
-            Geometry::Line { .. } => Vec::new(),
-            Geometry::Graph { nodes, .. } => {
+            Cells::Line { .. } => Vec::new(),
+            Cells::Graph { nodes, .. } => {
                 let arrows = domain.faces.iter().take(MOST_ARROWS).map(|face| {
                     let (from, to) = (nodes[face.from as usize], nodes[face.to as usize]);
                     let rate = sum(&|velocity| match velocity {
@@ -154,39 +154,33 @@ pub(crate) fn unit(model: &Model, data: &str) -> Option<String> {
     model.inputs.contents(data).ok()?.summary().units.clone().or(comment)
 }
 
-fn geometry(domain: &Domain) -> Geometry {
+fn geometry(domain: &Domain) -> Cells {
     let centres = &domain.centres;
     match &domain.layout {
-        Layout::Grid(grid) if grid.is_line => Geometry::Line {
+        Layout::Grid(grid) if grid.is_line => Cells::Line {
             x: grid.bounds.x,
             centres: centres.iter().map(|centre| centre[0]).collect(),
             cell_length: grid.step()[0],
         },
         Layout::Grid(grid) => {
             let slots = (0..centres.len()).map(|cell| grid.position(cell)).map(|[column, row]| row * grid.nx + column);
-            Geometry::Grid {
-                x: grid.bounds.x,
-                y: grid.bounds.y,
-                columns: grid.nx,
-                rows: grid.ny,
-                slots: slots.collect(),
-            }
+            Cells::Grid { x: grid.bounds.x, y: grid.bounds.y, columns: grid.nx, rows: grid.ny, slots: slots.collect() }
         }
         Layout::Mesh(mesh) => {
             let triangles = mesh.triangles.iter().map(|corners| corners.map(|vertex| vertex as usize));
-            Geometry::Mesh { vertices: centres.clone(), triangles: triangles.collect() }
+            Cells::Mesh { vertices: centres.clone(), triangles: triangles.collect() }
         }
         Layout::Graph(graph) if !graph.areas.is_empty() => areas(&graph.areas, domain),
         Layout::Graph(graph) => {
             let edges: Vec<_> = domain.faces.iter().map(|face| [face.from as usize, face.to as usize]).collect();
             let nodes = if graph.has_coordinates { centres.clone() } else { lay_out_graph(centres.len(), &edges) };
-            Geometry::Graph { nodes, edges }
+            Cells::Graph { nodes, edges }
         }
     }
 }
 
 /// The regions of a graph as pixels. Each has at least the one at its middle.
-fn areas(areas: &[Vec<Polygon>], domain: &Domain) -> Geometry {
+fn areas(areas: &[Vec<Polygon>], domain: &Domain) -> Cells {
     const SIDE: usize = 400;
     let bounds = domain.bounds();
     let ([west, south], [width, height]) = ([bounds.x[0], bounds.y[0]], bounds.size().map(|size| size / SIDE as f64));
@@ -197,5 +191,5 @@ fn areas(areas: &[Vec<Polygon>], domain: &Domain) -> Geometry {
         let [column, row] = [(x - west) / width, (y - south) / height].map(|place| (place as usize).min(SIDE - 1));
         own.push(row * SIDE + column);
     }
-    Geometry::Areas { x: bounds.x, y: bounds.y, side: SIDE, slots }
+    Cells::Areas { x: bounds.x, y: bounds.y, side: SIDE, slots }
 }

@@ -4,7 +4,7 @@ use super::atlas::{Atlas, unit};
 use super::figure::{ColourScale, Figure, Interval, Map, Spot, ranked_intervals};
 use super::number::number;
 use super::page::{Block, Section};
-use crate::analysis::{Estimate, FieldChange, Forecast, Outcome, Question};
+use crate::analysis::{FieldChange, Forecast, Outcome, Question, Reduction};
 use crate::data::{Shapes, harmless};
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -104,7 +104,7 @@ impl Answer<'_> {
     }
 
     /// One row for each outcome and region. `estimates` are in the order of the scenarios.
-    pub fn regions_csv(&self, shapes: &Shapes, estimates: &[Vec<Option<Estimate>>]) -> Result<Vec<u8>> {
+    pub fn regions_csv(&self, shapes: &Shapes, estimates: &[Vec<Option<Reduction>>]) -> Result<Vec<u8>> {
         let rows = self.forecast.outcomes.iter().flat_map(|outcome| {
             let regions = shapes.regions.iter().zip(&estimates[outcome.scenario]);
             regions.map(|(region, estimate)| ([outcome.name.clone(), region.name.clone()], parts(*estimate).to_vec()))
@@ -137,9 +137,9 @@ impl Answer<'_> {
     }
 
     fn rankings(&self) -> Vec<Figure> {
-        let plot = |title: &str, axis: &str, estimate: fn(&Outcome) -> Option<Estimate>| {
+        let plot = |title: &str, axis: &str, estimate: fn(&Outcome) -> Option<Reduction>| {
             let intervals = self.forecast.outcomes.iter().filter_map(|outcome| {
-                let Estimate { mean, low, high, .. } = estimate(outcome)?;
+                let Reduction { mean, low, high, .. } = estimate(outcome)?;
                 Some(Interval {
                     label: outcome.name.clone(),
                     low: low.unwrap_or(mean),
@@ -210,8 +210,8 @@ fn signed_scale(fields: &[&[f64]]) -> ColourScale {
     if -low > 1e-6 * high { ColourScale::diverging(fields) } else { ColourScale::sequential(fields) }
 }
 
-fn parts(estimate: Option<Estimate>) -> [Option<f64>; 4] {
-    estimate.map_or([None; 4], |Estimate { mean, sd, low, high }| [Some(mean), sd, low, high])
+fn parts(estimate: Option<Reduction>) -> [Option<f64>; 4] {
+    estimate.map_or([None; 4], |Reduction { mean, sd, low, high }| [Some(mean), sd, low, high])
 }
 
 fn csv(header: &str, rows: impl Iterator<Item = ([String; 2], Vec<Option<f64>>)>) -> Result<Vec<u8>> {

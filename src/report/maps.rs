@@ -88,7 +88,8 @@ impl Atlas<'_> {
                 (self.observed(observation, &observation.values).stations, "What the sources and the offset explain.")
             }
         };
-        let scale = ColourScale::sequential(&[mean]).holding(&stations);
+        let scale =
+            ColourScale::sequential(&[mean]).holding(&stations.iter().map(|station| station.value).collect::<Vec<_>>());
         let dots = if stations.is_empty() { "" } else { " Dots are the data." };
         let map = Map { stations: &stations, scale, ..Map::new(&self.chart, mean, &label) };
         let mut figures = vec![map.draw(&format!("Fitted mean: {name}")).caption(format!("{caption}{dots}"))];

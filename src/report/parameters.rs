@@ -1,6 +1,6 @@
 //! The figures of a fit's parameters.
 
-use super::figure::{Belief, Figure, Prior, pair, prior_and_posterior, trace};
+use super::figure::{Belief, Figure, PriorCurve, pair, prior_and_posterior, trace};
 use super::number::number;
 use super::page::{Block, Section};
 use crate::model::Parameter;
@@ -18,7 +18,7 @@ pub(super) fn densities<'a>(parameters: &[Parameter], beliefs: impl Iterator<Ite
                 ([0.025, 0.975].map(|probability| prior.quantile(probability)), prior.support().into());
             let figure = prior_and_posterior(
                 name,
-                &Prior { log_density: &|value| prior.log_density(value), interval, support },
+                &PriorCurve { log_density: &|value| prior.log_density(value), interval, support },
                 &belief?,
             );
             Some(figure.caption(format!(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use pest::error::{Error, ErrorVariant, InputLocation};
 
-use super::parser::Rule;
+use super::grammar::Rule;
 use crate::diagnostic::{Diagnostic, Source, Span, closest};
 
 /// Each keyword, and how its declaration is written.

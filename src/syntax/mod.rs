@@ -2,6 +2,7 @@
 
 mod brackets;
 mod errors;
+mod grammar;
 mod parser;
 #[cfg(test)]
 mod tests;

@@ -7,16 +7,14 @@ use pest::Parser;
 use pest::iterators::Pair;
 use pest::pratt_parser::{Assoc, Op, PrattParser};
 
-use super::{Argument, Call, Condition, Declaration, Formula, FormulaKind, Key, Operator, Statement, Word};
-use super::{brackets, errors};
+use super::grammar::{Grammar, Rule};
+use super::{
+    Argument, Call, Condition, Declaration, Formula, FormulaKind, Key, Operator, Statement, Word, brackets, errors,
+};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 
 /// Bounds the depth of a tree, so that walking it cannot overflow the stack.
 pub(crate) const MOST_OPERATORS: usize = 400;
-
-#[derive(pest_derive::Parser)]
-#[grammar = "../grammar/ou.pest"]
-struct Grammar;
 
 /// From the loosest to the tightest.
 static PRECEDENCE: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {

@@ -9,8 +9,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::candidate::{Candidate, affordable};
 use super::smoothing::log_sum_exp;
-use super::{Candidate, affordable};
 use crate::analysis::Target;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::inference::{Laplace, Space, mean, mean_error, variance};
@@ -27,19 +27,21 @@ struct Component {
     gaussian: Laplace,
 }
 
-/// A Gaussian around the places that are nearest to each of `centres`. Its `log_mass` is the logarithm of its weight.
-fn mixture(places: &[Vec<f64>], centres: &[Vec<f64>]) -> Vec<Component> {
-    let size = places[0].len();
-    let column = |places: &[&Vec<f64>], index: usize| places.iter().map(|place| place[index]).collect::<Vec<_>>();
-    let all: Vec<&Vec<f64>> = places.iter().collect();
+/// A Gaussian around the draws that are nearest to each of `centres`. Its `log_mass` is the logarithm of its weight.
+fn mixture(unconstrained_draws: &[Vec<f64>], centres: &[Vec<f64>]) -> Vec<Component> {
+    let size = unconstrained_draws[0].len();
+    let column = |unconstrained_draws: &[&Vec<f64>], index: usize| {
+        unconstrained_draws.iter().map(|unconstrained| unconstrained[index]).collect::<Vec<_>>()
+    };
+    let all: Vec<&Vec<f64>> = unconstrained_draws.iter().collect();
     let variances: Vec<f64> = (0..size).map(|index| variance(&column(&all, index))).collect();
     let mut groups = vec![Vec::new(); centres.len().max(1)];
-    for place in places {
+    for unconstrained in unconstrained_draws {
         let distance = |centre: &Vec<f64>| {
-            (0..size).map(|index| (place[index] - centre[index]).powi(2) / variances[index]).sum::<f64>()
+            (0..size).map(|index| (unconstrained[index] - centre[index]).powi(2) / variances[index]).sum::<f64>()
         };
         let nearest = centres.iter().map(distance).enumerate().min_by(|one, other| one.1.total_cmp(&other.1));
-        groups[nearest.map_or(0, |nearest| nearest.0)].push(place);
+        groups[nearest.map_or(0, |nearest| nearest.0)].push(unconstrained);
     }
     groups.retain(|group| group.len() > 5 * size + 10);
     let total: usize = groups.iter().map(Vec::len).sum();
@@ -62,9 +64,9 @@ pub(super) fn evidence(candidate: &Candidate, seed: u64) -> Result<Evidence> {
     // The first half of each chain shapes the proposal and the second is compared with it, or the estimate is biased.
     let (shaping, compared): (Vec<usize>, Vec<usize>) =
         (0..draws.len()).partition(|draw| draw % draws.per_chain() <= draws.per_chain() / 2);
-    let places: Vec<_> = shaping.iter().map(|&draw| space.unconstrain(&draws.point(draw))).collect();
+    let unconstrained_draws: Vec<_> = shaping.iter().map(|&draw| space.unconstrain(&draws.point(draw))).collect();
     let centres: Vec<_> = candidate.summary.findings.modes.iter().map(|mode| space.unconstrain(&mode.point)).collect();
-    let components = mixture(&places, &centres);
+    let components = mixture(&unconstrained_draws, &centres);
     if components.is_empty() || compared.len() < 40 {
         return Err(Diagnostic::input("it has too few draws"));
     }
@@ -72,14 +74,15 @@ pub(super) fn evidence(candidate: &Candidate, seed: u64) -> Result<Evidence> {
         .iter()
         .map(|one| one.log_mass - one.gaussian.log_volume() - 0.5 * space.dimension() as f64 * TAU.ln())
         .collect();
-    let log_ratio = |place: &[f64], log_likelihood: f64| {
+    let log_ratio = |unconstrained: &[f64], log_likelihood: f64| {
         let parts: Vec<f64> = components
             .iter()
             .zip(&normalisers)
-            .map(|(one, log)| log - 0.5 * one.gaussian.squared_distance(place))
+            .map(|(one, log)| log - 0.5 * one.gaussian.squared_distance(unconstrained))
             .collect();
-        let ratio = log_likelihood + space.log_prior(&space.constrain(place)) + space.log_jacobian(place)
-            - log_sum_exp(parts.into_iter());
+        let ratio =
+            log_likelihood + space.log_prior(&space.constrain(unconstrained)) + space.log_jacobian(unconstrained)
+                - log_sum_exp(parts.into_iter());
         if ratio.is_nan() { f64::NEG_INFINITY } else { ratio }
     };
     let of_draw = |&draw: &usize| log_ratio(&space.unconstrain(&draws.point(draw)), draws.log_likelihood[draw]);
@@ -96,9 +99,9 @@ pub(super) fn evidence(candidate: &Candidate, seed: u64) -> Result<Evidence> {
         one.gaussian.colour(Col::from_fn(space.dimension(), |_| random.sample(StandardNormal)).as_ref())
     };
     let proposals: Vec<Vec<f64>> = (0..count).map(propose).collect();
-    let of_proposal = |place: &Vec<f64>| {
-        let value = space.with_evaluator(|evaluator| evaluator.log_likelihood(&space.constrain(place)));
-        log_ratio(place, value.unwrap_or(f64::NEG_INFINITY))
+    let of_proposal = |unconstrained: &Vec<f64>| {
+        let value = space.with_evaluator(|evaluator| evaluator.log_likelihood(&space.constrain(unconstrained)));
+        log_ratio(unconstrained, value.unwrap_or(f64::NEG_INFINITY))
     };
     let at_proposals: Vec<f64> = proposals.par_iter().map(of_proposal).collect();
     bridge(&at_draws, draws.chains, &at_proposals)

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::candidate::{Candidate, affordable};
 use super::smoothing::leave_out;
-use super::{Candidate, affordable};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::inference::variance;
 

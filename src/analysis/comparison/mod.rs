@@ -1,5 +1,6 @@
 //! Ranks fits of the same observations.
 
+mod candidate;
 mod evidence;
 mod leave_one_out;
 mod smoothing;
@@ -8,23 +9,14 @@ mod tests;
 
 use serde::Serialize;
 
+use super::Target;
 use super::findings::dic_fault;
-use super::{Summary, Target};
 use crate::diagnostic::{Diagnostic, Result, listed};
-use crate::inference::{Draws, Space};
-use crate::law::Likelihood;
+use crate::inference::Space;
 use crate::model::{Dynamics, Model};
+pub(crate) use candidate::Candidate;
 use evidence::evidence;
 use leave_one_out::{LeaveOneOut, error_of_sum, leave_one_out};
-
-/// A fitted model, under the name that it has in the comparison.
-pub(crate) struct Candidate<'a> {
-    pub name: &'a str,
-    pub model: &'a Model,
-    pub likelihood: &'a Likelihood,
-    pub draws: &'a Draws,
-    pub summary: &'a Summary,
-}
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Standing {
@@ -39,7 +31,7 @@ pub(crate) struct Standing {
     pub log_marginal_likelihood: Option<f64>,
     pub log_marginal_likelihood_mcse: Option<f64>,
     pub converged: bool,
-    /// Its place among the candidates.
+    /// Its index among the candidates.
     #[serde(skip)]
     pub candidate: usize,
 }
@@ -49,16 +41,6 @@ pub(crate) struct Comparison {
     /// leave-one-out score first, if all have one.
     pub standings: Vec<Standing>,
     pub warnings: Vec<Diagnostic>,
-}
-
-/// How many exact evaluations of this cost to make in about `budget` seconds of one core.
-fn affordable(seconds: f64, budget: f64) -> Result<usize> {
-    const FEWEST: usize = 100;
-    const LONGEST_SECONDS: f64 = 120.0;
-    if FEWEST as f64 * seconds > LONGEST_SECONDS {
-        return Err(Diagnostic::input(format!("{FEWEST} evaluations of it would take more than two minutes")));
-    }
-    Ok(((budget / seconds) as usize).clamp(FEWEST, 4_000))
 }
 
 /// Each observation's value and place, and its index, in an order that does not depend on the model.

@@ -53,7 +53,7 @@ fn fit_pareto(excesses: &[f64]) -> Option<(f64, f64)> {
     };
     let profiles: Vec<(f64, f64)> = rates.map(profile).collect();
     let total = log_sum_exp(profiles.iter().map(|profile| profile.1));
-    let rate: f64 = profiles.iter().map(|(rate, height)| rate * (height - total).exp()).sum();
+    let rate: f64 = profiles.iter().map(|(rate, log_likelihood)| rate * (log_likelihood - total).exp()).sum();
     let shape = shape_at(rate);
     // A weak pull towards one half steadies short tails.
     Some(((count * shape + 5.0) / (count + 10.0), -shape / rate))

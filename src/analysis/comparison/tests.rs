@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::smoothing::log_sum_exp;
 use super::*;
 use crate::analysis::{Fit, Settings};
+use crate::law::Likelihood;
 
 fn river(directory: &std::path::Path, noise: &str) -> Model {
     let rows = (0..24)
@@ -26,9 +27,9 @@ fn integral(model: &Model, dynamics: Dynamics) -> f64 {
     let likelihood = Likelihood::plan(Arc::new(dynamics)).unwrap();
     let grid = (0..40)
         .flat_map(|one| (-50..50).map(move |other| [1.0 + 0.05 * f64::from(one), 0.03 * (f64::from(other) + 0.5)]));
-    let heights: Vec<f64> =
+    let log_densities: Vec<f64> =
         grid.map(|point| likelihood.log_likelihood(&point).unwrap() + model.log_prior(&point)).collect();
-    log_sum_exp(heights.into_iter()) + (0.05_f64 * 0.03).ln()
+    log_sum_exp(log_densities.into_iter()) + (0.05_f64 * 0.03).ln()
 }
 
 fn standing(model: &Model) -> Standing {

@@ -10,7 +10,7 @@ use crate::domain::Domain;
 use crate::model::{Contents, DataKind, Model};
 
 /// Cells and their weights, which add up to one. Empty where there is nothing to weigh.
-pub(super) type Weights = Vec<(usize, f64)>;
+pub(super) type CellWeights = Vec<(usize, f64)>;
 
 pub(crate) struct Exposure {
     pub species: usize,
@@ -19,7 +19,7 @@ pub(crate) struct Exposure {
     /// The name of the data set that gives the weights. Without one, they are the cells' volumes.
     pub weighted_by: Option<String>,
     pub notes: Vec<Diagnostic>,
-    pub(super) whole: Weights,
+    pub(super) whole: CellWeights,
     /// With amounts as their values.
     items: Vec<Item>,
     at_points: bool,
@@ -57,7 +57,7 @@ impl Exposure {
 
     /// The weights of each region. Points count where they lie, and cells where their centres do. A region too small to hold
     /// a centre takes the cell at its middle.
-    pub(super) fn within(&self, shapes: &Shapes, domain: &Domain) -> Vec<Weights> {
+    pub(super) fn within(&self, shapes: &Shapes, domain: &Domain) -> Vec<CellWeights> {
         let members = shapes.members(self.items.iter().map(|item| item.position), domain);
         let weights = shapes.regions.iter().zip(members).map(|(region, mut items)| {
             if items.is_empty() && !self.at_points && domain.as_graph().is_none_or(|graph| !graph.areas.is_empty()) {
@@ -92,7 +92,7 @@ fn amounts(model: &Model, data: &str, notes: &mut Vec<Diagnostic>) -> Result<(Ve
     Ok((items, points.is_some()))
 }
 
-fn normalised<'a>(items: impl Iterator<Item = &'a Item>) -> Weights {
+fn normalised<'a>(items: impl Iterator<Item = &'a Item>) -> CellWeights {
     let mut cells = BTreeMap::new();
     items.filter(|item| item.value > 0.0).for_each(|item| *cells.entry(item.cell).or_insert(0.0) += item.value);
     let total: f64 = cells.values().sum();

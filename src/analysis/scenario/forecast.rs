@@ -5,7 +5,7 @@ use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Scenario;
-use super::exposure::{Exposure, Weights};
+use super::exposure::{CellWeights, Exposure};
 use super::influence::Role;
 use super::reductions::Reductions;
 use crate::analysis::posterior::{Budget, Posterior, SOLVE};
@@ -35,7 +35,7 @@ pub(crate) struct Question<'a> {
 
 /// Only `mean` is known when the fit gave one estimate.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Estimate {
+pub(crate) struct Reduction {
     pub mean: f64,
     pub sd: Option<f64>,
     #[serde(rename = "q2.5")]
@@ -50,11 +50,11 @@ pub(crate) struct Outcome {
     #[serde(skip)]
     pub scenario: usize,
     pub name: String,
-    pub reduction: Estimate,
+    pub reduction: Reduction,
     pub probability_first: Option<f64>,
     /// These three are known when sources are ranked.
     pub amount: Option<f64>,
-    pub per_unit: Option<Estimate>,
+    pub per_unit: Option<Reduction>,
     pub probability_first_per_unit: Option<f64>,
     /// Of the parameters.
     pub draws: usize,
@@ -81,7 +81,7 @@ struct Columns {
     parameter_draws: usize,
 }
 
-impl Estimate {
+impl Reduction {
     fn of(draws: &[f64]) -> Self {
         let count = draws.len() as f64;
         let mean = draws.iter().sum::<f64>() / count;
@@ -124,10 +124,10 @@ impl Question<'_> {
         let outcome = |(index, scenario): (usize, &Scenario)| Outcome {
             scenario: index,
             name: scenario.name.clone(),
-            reduction: Estimate::of(&columns[index]),
+            reduction: Reduction::of(&columns[index]),
             probability_first: first[index],
             amount: scenario.source.map(|source| source.amount),
-            per_unit: (!per_unit[index].is_empty()).then(|| Estimate::of(&per_unit[index])),
+            per_unit: (!per_unit[index].is_empty()).then(|| Reduction::of(&per_unit[index])),
             probability_first_per_unit: first_per_unit[index],
             draws: parameter_draws,
         };
@@ -138,16 +138,16 @@ impl Question<'_> {
 
     /// For each scenario, its reduction in each region; none where a region has no weight in the domain.
     /// Also the number of draws used.
-    pub fn by_region(&self, shapes: &Shapes) -> Result<(Vec<Vec<Option<Estimate>>>, usize)> {
-        let weights: Vec<Weights> = self.exposure.within(shapes, &self.model.inputs.domain);
-        let targets: Vec<Weights> = weights.iter().filter(|weights| !weights.is_empty()).cloned().collect();
+    pub fn by_region(&self, shapes: &Shapes) -> Result<(Vec<Vec<Option<Reduction>>>, usize)> {
+        let weights: Vec<CellWeights> = self.exposure.within(shapes, &self.model.inputs.domain);
+        let targets: Vec<CellWeights> = weights.iter().filter(|weights| !weights.is_empty()).cloned().collect();
         if targets.is_empty() {
             return Err(Diagnostic::input("none of the regions has any weight within the domain")
                 .hint("check their coordinates; to give a `crs`, declare them in the model as `shapes`"));
         }
         let Columns { columns, parameter_draws } = self.columns(&targets)?;
         let row = |columns: &[Vec<f64>]| {
-            let mut estimates = columns.iter().map(|column| Estimate::of(column));
+            let mut estimates = columns.iter().map(|column| Reduction::of(column));
             weights.iter().map(|weights| if weights.is_empty() { None } else { estimates.next() }).collect()
         };
         Ok((columns.chunks(targets.len()).map(row).collect(), parameter_draws))
@@ -169,9 +169,9 @@ impl Question<'_> {
             posterior.visit(&points, work, |fields| draws.push(fields))?;
             changes.extend((0..group.len()).map(|scenario| {
                 let at =
-                    |cell: usize| Estimate::of(&draws.iter().map(|fields| fields[scenario][cell]).collect::<Vec<_>>());
-                let estimates: Vec<Estimate> = (0..cells).map(at).collect();
-                let layer = |part: fn(&Estimate) -> Option<f64>| {
+                    |cell: usize| Reduction::of(&draws.iter().map(|fields| fields[scenario][cell]).collect::<Vec<_>>());
+                let estimates: Vec<Reduction> = (0..cells).map(at).collect();
+                let layer = |part: fn(&Reduction) -> Option<f64>| {
                     estimates.iter().map(|at| part(at).unwrap_or(f64::NAN)).collect()
                 };
                 let (mean, sd) = (layer(|at| Some(at.mean)), layer(|at| at.sd));
@@ -181,7 +181,7 @@ impl Question<'_> {
         Ok(changes)
     }
 
-    fn columns(&self, targets: &[Weights]) -> Result<Columns> {
+    fn columns(&self, targets: &[CellWeights]) -> Result<Columns> {
         let posterior = self.posterior;
         let reductions = Reductions::new(&self.model.dynamics, self.exposure, self.scenarios, targets);
         let width = self.scenarios.len() * targets.len();

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::influence::{Role, uses};
-use super::{Edit, Scenario, Source, check_changeable};
+use super::{Edit, PointSource, Scenario, check_changeable};
 use crate::data::Points;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Domain, rounded};
@@ -166,7 +166,7 @@ pub(crate) fn each_source(model: &Model, data: &str, top: Option<usize>, scale: 
             name,
             changes: Vec::new(),
             notes: Vec::new(),
-            source: Some(Source { position, cell, amount, cut: (1.0 - scale) * amount }),
+            source: Some(PointSource { position, cell, amount, cut: (1.0 - scale) * amount }),
             swapped: None,
             edits: vec![inventory.edit(&scaled.collect::<Result<_>>()?, &[])],
         })

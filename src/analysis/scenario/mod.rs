@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 pub(crate) use exposure::Exposure;
 pub(crate) use file::ScenarioFile;
-pub(crate) use forecast::{Estimate, FieldChange, Forecast, Outcome, Question};
+pub(crate) use forecast::{FieldChange, Forecast, Outcome, Question, Reduction};
 pub(crate) use inventory::{each_source, point_sources};
 
 use crate::diagnostic::{Diagnostic, Result};
@@ -31,14 +31,14 @@ pub(crate) struct Scenario {
     /// About the files that it swaps in.
     notes: Vec<Diagnostic>,
     /// The one source that it changes, when sources are ranked.
-    pub source: Option<Source>,
+    pub source: Option<PointSource>,
     /// The model with other files, if any were swapped.
     swapped: Option<(Arc<Dynamics>, Vec<String>)>,
     edits: Vec<Edit>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Source {
+pub(crate) struct PointSource {
     pub position: [f64; 2],
     pub cell: usize,
     pub amount: f64,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::exposure::{Exposure, Weights};
+use super::exposure::{CellWeights, Exposure};
 use super::influence::{Role, slopes, uses};
 use super::{Edit, Scenario};
 use crate::analysis::posterior::SOLVE;
@@ -16,7 +16,7 @@ pub(super) struct Reductions<'a> {
     fitted: &'a Dynamics,
     exposure: &'a Exposure,
     scenarios: &'a [Scenario],
-    targets: &'a [Weights],
+    targets: &'a [CellWeights],
     /// For the data sets in which the mean is linear, if the adjoint is used.
     slopes: HashMap<&'a str, Slopes>,
 }
@@ -26,7 +26,7 @@ impl<'a> Reductions<'a> {
         fitted: &'a Dynamics,
         exposure: &'a Exposure,
         scenarios: &'a [Scenario],
-        targets: &'a [Weights],
+        targets: &'a [CellWeights],
     ) -> Self {
         let mut names: Vec<&str> = scenarios.iter().flat_map(Scenario::data).map(String::as_str).collect();
         names.sort_unstable();
@@ -104,7 +104,7 @@ impl<'a> Reductions<'a> {
             .collect()
     }
 
-    fn weights_by_species(&self, target: &Weights) -> Fields {
+    fn weights_by_species(&self, target: &CellWeights) -> Fields {
         let mut fields = vec![Vec::new(); self.fitted.species.len()];
         let field = &mut fields[self.exposure.species];
         field.resize(self.fitted.domain.cell_count(), 0.0);

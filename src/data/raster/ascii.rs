@@ -3,44 +3,33 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::format::{ASCII_KEYS, ascii_number};
 use super::sidecar::{Auxiliary, Band, Facts};
 use super::{Axis, Pixels, Placement, Raster};
-use crate::data::summary::excerpt;
-use crate::data::{Request, Summary, text};
+use crate::data::wording::excerpt;
+use crate::data::{DataSummary, Request};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::Crs;
 
-const KEYS: [&str; 10] =
-    ["ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"];
-
-pub(super) fn is_ascii_grid(start: &[u8]) -> bool {
-    let text = text::decode(start[..start.len().min(200)].to_vec(), "").unwrap_or_default().to_lowercase();
-    let words: Vec<_> = text.split_whitespace().take(2).collect();
-    matches!(words[..], [key, value] if KEYS[..6].contains(&key) && number(value).is_some())
-}
-
-fn number(word: &str) -> Option<f64> {
-    word.parse().ok().or_else(|| word.replace(',', ".").parse().ok())
-}
-
 /// The text, and where each row of pixels starts in it.
-struct Grid {
+struct AsciiGrid {
     file: String,
     text: String,
     starts: Vec<usize>,
 }
 
-impl Pixels for Grid {
+impl Pixels for AsciiGrid {
     fn read(&mut self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<f64>> {
         let mut values = Vec::with_capacity(rows.len() * columns.len());
         for row in rows {
             for (column, word) in
                 columns.clone().zip(self.text[self.starts[row]..].split_ascii_whitespace().skip(columns.start))
             {
-                let value = number(word).or(["NA", "*"].contains(&word).then_some(f64::NAN)).ok_or_else(|| {
-                    let place = format!("`{}`, row {} and column {} of the grid", self.file, row + 1, column + 1);
-                    Diagnostic::input(format!("{place}: `{}` is not a number", excerpt(word)))
-                })?;
+                let value =
+                    ascii_number(word).or(["NA", "*"].contains(&word).then_some(f64::NAN)).ok_or_else(|| {
+                        let place = format!("`{}`, row {} and column {} of the grid", self.file, row + 1, column + 1);
+                        Diagnostic::input(format!("{place}: `{}` is not a number", excerpt(word)))
+                    })?;
                 values.push(value);
             }
         }
@@ -56,8 +45,13 @@ pub(super) fn open(request: &Request) -> Result<Raster> {
     let fault = |cause: String| Diagnostic::input(format!("the ASCII grid `{file}` {cause}"));
     let mut words = text.split_ascii_whitespace().peekable();
     let mut header = HashMap::new();
-    while let Some(key) = words.peek().and_then(|word| KEYS.into_iter().find(|key| word.eq_ignore_ascii_case(key))) {
-        header.insert(key, words.nth(1).and_then(number).ok_or_else(|| fault(format!("has no number after `{key}`")))?);
+    while let Some(key) =
+        words.peek().and_then(|word| ASCII_KEYS.into_iter().find(|key| word.eq_ignore_ascii_case(key)))
+    {
+        header.insert(
+            key,
+            words.nth(1).and_then(ascii_number).ok_or_else(|| fault(format!("has no number after `{key}`")))?,
+        );
     }
     let entry = |key: &str| header.get(key).copied().ok_or_else(|| fault(format!("has no `{key}` in its header")));
     let axis = |[count, corner, centre, step]: [&str; 4], direction: f64| {
@@ -77,7 +71,7 @@ pub(super) fn open(request: &Request) -> Result<Raster> {
     if width.checked_mul(height) != Some(count) {
         return Err(fault(format!("holds {count} values, but its header promises {width} x {height}")));
     }
-    let mut summary = Summary::default();
+    let mut summary = DataSummary::default();
     summary.value_name = "value".into();
     summary.say(format!("the ASCII grid {file}"));
     let band = Band {
@@ -86,7 +80,7 @@ pub(super) fn open(request: &Request) -> Result<Raster> {
         crs: Ok(Crs::Plane),
         number: 0,
         facts: Facts { no_data: header.get("nodata_value").copied(), ..Facts::default() },
-        stored: Box::new(Grid { file, text, starts }),
+        stored: Box::new(AsciiGrid { file, text, starts }),
         masks: Vec::new(),
         summary,
     };

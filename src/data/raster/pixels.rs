@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::data::request::is_code;
+use crate::data::codes::is_code;
 use crate::diagnostic::{Diagnostic, Result};
 
 pub(in crate::data) trait Pixels {
@@ -100,4 +100,9 @@ impl Pixels for Rearranged {
     fn doubt(&self) -> Option<Diagnostic> {
         self.stored.doubt()
     }
+}
+
+/// Turns values listed column by column into values listed row by row.
+pub(super) fn transposed<T: Copy>(values: &[T], height: usize) -> Vec<T> {
+    (0..height).flat_map(|row| values.iter().skip(row).step_by(height).copied()).collect()
 }

@@ -6,7 +6,7 @@ use super::footprint::{Projector, area, coverage};
 use super::placement::Index;
 use super::{Along, Pixels, Placement, Raster};
 use crate::data::plausibility::{Extremes, misses_domain};
-use crate::data::{Field, Request, Summary};
+use crate::data::{DataSummary, FieldData, Request};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Crs, Domain, describe_point};
 
@@ -20,7 +20,7 @@ const LEAST_OVERLAP: f64 = 1e-3;
 const LEAST_TURN: f64 = 2.0;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Method {
+enum Resampling {
     Copy,
     Interpolate,
     /// With the pieces into which each side of a cell is cut.
@@ -33,7 +33,7 @@ type Window = [Range<i64>; 2];
 struct Regridder<'a> {
     projector: Projector<'a>,
     placement: &'a Placement,
-    method: Method,
+    method: Resampling,
     request: &'a Request,
     on_sphere: bool,
     extremes: Extremes,
@@ -42,14 +42,14 @@ struct Regridder<'a> {
 }
 
 /// A cell among the pixels.
-enum Shape {
+enum CellImage {
     Centre(Index),
     Footprint(Vec<[f64; 2]>),
     /// Points and their weights.
     Samples(Vec<([f64; 2], f64)>),
 }
 
-impl Shape {
+impl CellImage {
     fn bounds(&self) -> Bounds {
         match self {
             Self::Centre(centre) => Bounds::around([centre.by_centres]),
@@ -69,7 +69,7 @@ struct Strip<'a> {
     column_weights: &'a [f64],
 }
 
-pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain) -> Result<Field> {
+pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain) -> Result<FieldData> {
     let Raster { placement, crs, mut pixels, mut summary, slack, along } = raster;
     let ([columns, rows], axes) = (placement.size(), domain.coordinate_names().len());
     if axes == 1 && rows > 1 {
@@ -90,12 +90,12 @@ pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain
     let converted = if crs.differs_from(&domain.crs) { format!(", in {crs}") } else { String::new() };
     summary.say(format!("{size} cells over {}{converted}", placement.extent().describe(&crs.axis_names()[..axes])));
     summary.say(match method {
-        Method::Copy => "on the domain's own lattice, so unchanged",
-        Method::Average(_) => "finer than the domain, so averaged by area",
-        Method::Interpolate if coarser => "coarser than the domain, so interpolated bilinearly",
-        Method::Interpolate => "interpolated bilinearly",
+        Resampling::Copy => "on the domain's own lattice, so unchanged",
+        Resampling::Average(_) => "finer than the domain, so averaged by area",
+        Resampling::Interpolate if coarser => "coarser than the domain, so interpolated bilinearly",
+        Resampling::Interpolate => "interpolated bilinearly",
     });
-    if method == Method::Interpolate && !coarser && domain.as_grid().is_some() && !regridder.projector.bends() {
+    if method == Resampling::Interpolate && !coarser && domain.as_grid().is_some() && !regridder.projector.bends() {
         let note =
             format!("the cells of `{}` are the size of the domain's but shifted, so they are smoothed", request.file());
         summary.notes.push(
@@ -115,7 +115,7 @@ pub(in crate::data) fn regrid(raster: Raster, request: &Request, domain: &Domain
     summary.notes.extend(pixels.doubt());
     summary.notes.extend(regridder.extremes.warning(&request.file()));
     let values = regridder.sums.iter().map(|[sum, weight]| sum / weight).collect();
-    Ok(Field { values, coarser, turn, summary })
+    Ok(FieldData { values, coarser, turn, summary })
 }
 
 /// The `turns` of a raster's x axis in each cell, if its values are a part of a vector that follows it.
@@ -123,7 +123,7 @@ fn turns_of_vector(
     along: Along,
     turns: impl FnOnce() -> Vec<f64>,
     request: &Request,
-    summary: &mut Summary,
+    summary: &mut DataSummary,
 ) -> Option<Vec<f64>> {
     match request.along_grid.map_or(along, |along_grid| if along_grid { Along::Grid } else { Along::Earth }) {
         Along::Earth => None,
@@ -146,8 +146,8 @@ fn turns_of_vector(
 }
 
 /// The method, and whether the raster is coarser than the domain.
-fn choose(projector: &Projector, domain: &Domain, slack: f64) -> (Method, bool) {
-    let Some([shorter, longer]) = projector.cell_size() else { return (Method::Interpolate, false) };
+fn choose(projector: &Projector, domain: &Domain, slack: f64) -> (Resampling, bool) {
+    let Some([shorter, longer]) = projector.cell_size() else { return (Resampling::Interpolate, false) };
     let tolerance = 0.01 + slack;
     let is_centred = |cell| {
         projector
@@ -155,13 +155,13 @@ fn choose(projector: &Projector, domain: &Domain, slack: f64) -> (Method, bool) 
             .is_some_and(|index| index.by_centres.iter().all(|part| (part - part.floor() - 0.5).abs() <= tolerance))
     };
     if shorter < 1.0 - tolerance {
-        (Method::Interpolate, true)
+        (Resampling::Interpolate, true)
     } else if longer > 1.0 + tolerance {
-        (Method::Average(if projector.bends() { (longer as usize / 4).clamp(1, 8) } else { 1 }), false)
+        (Resampling::Average(if projector.bends() { (longer as usize / 4).clamp(1, 8) } else { 1 }), false)
     } else if domain.as_grid().is_some() && (0..domain.cell_count()).all(is_centred) {
-        (Method::Copy, false)
+        (Resampling::Copy, false)
     } else {
-        (Method::Interpolate, false)
+        (Resampling::Interpolate, false)
     }
 }
 
@@ -234,21 +234,21 @@ impl Regridder<'_> {
         Ok(values)
     }
 
-    fn shape(&self, cell: usize) -> Option<Shape> {
-        if let Method::Average(pieces) = self.method {
+    fn shape(&self, cell: usize) -> Option<CellImage> {
+        if let Resampling::Average(pieces) = self.method {
             let samples = || self.projector.samples(cell, 12 * (pieces + 1)).filter(|samples| !samples.is_empty());
             return self
                 .projector
                 .footprint(cell, pieces)
-                .map(Shape::Footprint)
-                .or_else(|| samples().map(Shape::Samples));
+                .map(CellImage::Footprint)
+                .or_else(|| samples().map(CellImage::Samples));
         }
         let centre = self.projector.centre(cell)?;
         let is_inside = |axis: usize| {
             (self.limits(axis).start as f64 - 1e-6..=self.limits(axis).end as f64 + 1e-6)
                 .contains(&centre.by_edges[axis])
         };
-        (is_inside(0) && is_inside(1)).then_some(Shape::Centre(centre))
+        (is_inside(0) && is_inside(1)).then_some(CellImage::Centre(centre))
     }
 
     fn limits(&self, axis: usize) -> Range<i64> {
@@ -259,11 +259,11 @@ impl Regridder<'_> {
     }
 
     /// The pixels that a shape draws on, if any.
-    fn window(&self, shape: &Shape) -> Option<Window> {
+    fn window(&self, shape: &CellImage) -> Option<Window> {
         let margin = match self.method {
-            Method::Copy => 0.0,
-            Method::Interpolate => 0.5,
-            Method::Average(_) => -1e-9,
+            Resampling::Copy => 0.0,
+            Resampling::Interpolate => 0.5,
+            Resampling::Average(_) => -1e-9,
         };
         let Bounds { x, y } = shape.bounds();
         let pixels = |[low, high]: [f64; 2]| (low - margin).floor() as i64..(high + margin).ceil() as i64;
@@ -277,9 +277,9 @@ impl Regridder<'_> {
         let Some([columns, rows]) = self.window(&shape) else { return Ok(()) };
         let (columns, rows) = (overlap(&columns, &strip.columns), overlap(&rows, &strip.rows));
         match shape {
-            Shape::Centre(centre) => self.interpolate(cell, centre, [columns, rows], strip),
-            Shape::Footprint(footprint) => self.average(cell, &footprint, [columns, rows], strip),
-            Shape::Samples(samples) => {
+            CellImage::Centre(centre) => self.interpolate(cell, centre, [columns, rows], strip),
+            CellImage::Footprint(footprint) => self.average(cell, &footprint, [columns, rows], strip),
+            CellImage::Samples(samples) => {
                 let pixels = samples.iter().map(|(point, weight)| (point.map(|index| index.floor() as i64), *weight));
                 let mut within = pixels.filter(|([column, row], _)| columns.contains(column) && rows.contains(row));
                 within.try_for_each(|(pixel, weight)| self.add(cell, strip, pixel, weight).map(drop))
@@ -306,7 +306,8 @@ impl Regridder<'_> {
         for (row, column) in rows.flat_map(|row| columns.clone().map(move |column| (row, column))) {
             let nearness =
                 |[x, y]: [f64; 2]| [1.0 - (column as f64 + 0.5 - x).abs(), 1.0 - (row as f64 + 0.5 - y).abs()];
-            let weight = if self.method == Method::Copy { 1.0 } else { nearness(centre.by_centres).iter().product() };
+            let weight =
+                if self.method == Resampling::Copy { 1.0 } else { nearness(centre.by_centres).iter().product() };
             if weight > 1e-9
                 && !self.add(cell, strip, [column, row], weight)?
                 && nearness(centre.by_edges).iter().all(|&part| part > 0.5 + 1e-9)

@@ -4,11 +4,13 @@ use std::path::{Path, PathBuf};
 
 use roxmltree::{Document, Node};
 
+use super::format::Format;
+use super::geotiff::mask;
 use super::pixels::{Pixels, Unpacked};
-use super::{Format, Placement, Raster, geotiff};
+use super::{Placement, Raster};
 use crate::data::projection::{self, wkt};
-use crate::data::summary::excerpt;
-use crate::data::{Request, Summary, text};
+use crate::data::wording::excerpt;
+use crate::data::{DataSummary, Request, text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::Crs;
 
@@ -189,7 +191,7 @@ pub(super) struct Band {
     pub facts: Facts,
     pub stored: Box<dyn Pixels>,
     pub masks: Vec<Box<dyn Pixels>>,
-    pub summary: Summary,
+    pub summary: DataSummary,
 }
 
 impl Band {
@@ -224,7 +226,7 @@ impl Band {
             (None, None, Some(file)) if !crs.as_ref().is_ok_and(|own| *own != Crs::Plane) => from_file(file),
             _ => crs,
         })?;
-        masks.extend(sidecar(MASK).map(|mask| geotiff::mask(mask, size, number)).transpose()?);
+        masks.extend(sidecar(MASK).map(|file| mask::open(file, size, number)).transpose()?);
         sidecars.iter().for_each(|(_, path)| summary.say(format!("with {}", path.display())));
         for ending in ["aux", "tab"] {
             summary.notes.extend(beside(request, ending).map(|other| {

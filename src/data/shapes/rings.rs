@@ -1,7 +1,7 @@
 //! Puts a feature's rings in order: across the antimeridian, and holes within their polygons.
 
 use super::Region;
-use crate::data::summary::counted;
+use crate::data::wording::counted;
 use crate::diagnostic::Diagnostic;
 use crate::domain::{Bounds, Polygon, nearest_turn};
 

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::{Selected, Table, is_missing};
 use crate::data::date::{Date, Order, month_named};
 use crate::data::selection::Choice;
-use crate::data::summary::excerpt;
+use crate::data::wording::excerpt;
 use crate::diagnostic::Result;
 
 /// Words in the heading of a column that tells when a value holds.

@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::{Table, loose, numbers};
-use crate::data::columns::{LATITUDE, LONGITUDE, X, Y, is_key_name};
-use crate::data::summary::{counted, excerpt};
+use super::{Table, numbers};
+use crate::data::headings::{LATITUDE, LONGITUDE, X, Y, is_key_name, loose};
+use crate::data::wording::{counted, excerpt};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// How many rows that are not blank are searched for the header.

@@ -5,18 +5,21 @@ pub(super) mod dbase;
 mod delimited;
 mod layout;
 mod numbers;
+mod read;
 mod select;
 mod workbook;
 
-use super::Request;
 use super::date::Order;
-use super::summary::excerpt;
-use super::text::Text;
+use super::headings::{loose, without_unit};
+use super::wording::excerpt;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::memory;
 pub(crate) use dates::Dated;
 pub(super) use numbers::is_missing;
 pub(super) use select::Selected;
+
+/// A spreadsheet runs a cell that starts with one of these.
+pub(super) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
 /// The most cells in a table, empty ones included.
 const MOST_CELLS: usize = 250_000_000;
@@ -64,26 +67,6 @@ impl Mark {
 }
 
 impl Table {
-    /// A whole table, for a reader that will hold `row_bytes` more for each row.
-    pub fn read(request: &Request, row_bytes: usize) -> Result<Self> {
-        Self::from_bytes(request.bytes()?, request, None, row_bytes)
-    }
-
-    /// `sheet` chooses among those of a workbook.
-    fn from_bytes(bytes: Vec<u8>, request: &Request, sheet: Option<&str>, row_bytes: usize) -> Result<Self> {
-        let file = &request.file();
-        Ok(if workbook::is_workbook(&bytes) {
-            workbook::read(bytes, file, sheet)?
-        } else if request.path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("dbf")) {
-            dbase::read(&bytes, file, dbase::declared_encoding(request)?.as_deref())?.0
-        } else {
-            let Text { text, guess } = Text::decode(bytes, file, request.encoding.as_deref())?;
-            let mut table = delimited::read(&text, file, row_bytes)?;
-            table.notes.extend(guess);
-            table
-        })
-    }
-
     pub fn new(file: &str, header: Vec<String>) -> Self {
         Self { file: file.into(), header, ..Self::default() }
     }
@@ -167,7 +150,7 @@ impl Table {
     /// A cell that is a name, without the apostrophe that keeps a spreadsheet from running it.
     pub fn name(&self, row: usize, column: usize) -> &str {
         let cell = self.cell(row, column);
-        cell.strip_prefix('\'').filter(|rest| rest.starts_with(super::write::FORMULA_STARTS)).unwrap_or(cell)
+        cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(cell)
     }
 
     pub fn line(&self, row: usize) -> usize {
@@ -233,39 +216,4 @@ impl Table {
         let counts_from = |first| (0..self.row_count()).all(|row| self.cell(row, column).parse() == Ok(first + row));
         column == 0 && (heading.is_empty() || heading == "unnamed0" || counts_from(0) || counts_from(1))
     }
-}
-
-fn without_unit(heading: &str) -> &str {
-    heading.split(['(', '[']).next().unwrap_or_default().trim()
-}
-
-/// A heading without case, punctuation or a unit in brackets: `SO2 (tons)` is `so2`.
-/// Its numbers keep their values and comparisons, so that `PM1.0` is `pm1` and not `pm10`.
-pub(super) fn loose(heading: &str) -> String {
-    let (mut name, mut gap) = (String::new(), String::new());
-    let letters: Vec<_> = without_unit(heading).chars().flat_map(char::to_lowercase).collect();
-    for run in letters.chunk_by(|first, second| first.is_ascii_digit() && second.is_ascii_digit()) {
-        if !run[0].is_alphanumeric() {
-            gap.push(run[0]);
-            continue;
-        }
-        let gap = std::mem::take(&mut gap);
-        if run[0].is_ascii_digit() {
-            let follows_number = name.ends_with(|last: char| last.is_ascii_digit());
-            if follows_number && gap == "." && run.iter().all(|&digit| digit == '0') {
-                continue;
-            }
-            name.extend(follows_number.then_some('.'));
-            name.extend(gap.chars().filter(|sign| "<>≤≥+".contains(*sign)));
-        }
-        name.extend(run);
-    }
-    // The one number that is written without its point by custom.
-    name.replace("pm2.5", "pm25")
-}
-
-/// The unit in a heading such as `SO2 (tons)`.
-pub(super) fn unit_of(heading: &str) -> Option<String> {
-    let (_, rest) = heading.split_once(['(', '['])?;
-    rest.strip_suffix([')', ']']).map(|unit| unit.trim().to_owned())
 }

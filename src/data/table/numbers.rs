@@ -1,8 +1,8 @@
 //! Numbers as people write them: with decimal commas, grouped digits and typographic minus signs.
 
-use super::{Table, loose};
-use crate::data::columns::{LATITUDE, LONGITUDE, X, Y};
-use crate::data::summary::excerpt;
+use super::Table;
+use crate::data::headings::{LATITUDE, LONGITUDE, X, Y, loose};
+use crate::data::wording::excerpt;
 use crate::diagnostic::{Diagnostic, Result};
 
 const GROUPING: [char; 7] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}', '_'];

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::Table;
 use crate::data::date::Order;
-use crate::data::summary::{abridged, excerpt};
+use crate::data::wording::{abridged, excerpt};
 use crate::data::{Choice, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::memory;

@@ -6,9 +6,9 @@ use std::io::{Cursor, Read};
 use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx, XlsxError};
 
 use super::layout::{Builder, OPENING_ROWS, Row};
-use super::{Flaw, Mark, Table, loose};
-use crate::data::columns::is_key_name;
+use super::{Flaw, Mark, Table};
 use crate::data::foreign::contained;
+use crate::data::headings::{is_key_name, loose};
 use crate::data::text::MOST_BYTES;
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
 use crate::memory;

@@ -107,7 +107,7 @@ fn read(name: &str, mut request: Request, folder: &Folder, domain: &Domain, vari
     if variant.is_multiple_of(5) {
         request = request.choosing("time", text("2011")).choosing("level", text("all"));
     }
-    let is_sound = |field: Field| {
+    let is_sound = |field: FieldData| {
         assert!(field.values.len() == domain.cell_count() && !field.values.iter().any(|value| value.is_infinite()));
         true
     };

@@ -64,7 +64,7 @@ impl Tiff {
         [b"II*\0", &(8 + body.len() as u32).to_le_bytes()[..], &body, &directory, &[0; 4]].concat()
     }
 
-    fn read(&self, folder: &Folder) -> Result<Field> {
+    fn read(&self, folder: &Folder) -> Result<FieldData> {
         read_field(&folder.save("g.tif", self.bytes()), &plane(2, 2))
     }
 }

@@ -71,7 +71,7 @@ fn assert_refused<T>(outcome: Result<T>, part: &str) {
 }
 
 #[track_caller]
-fn assert_noted(summary: &Summary, part: &str) {
+fn assert_noted(summary: &DataSummary, part: &str) {
     assert!(summary.notes.iter().any(|note| note.sentence().contains(part)), "no {part:?} in: {:?}", summary.notes);
 }
 

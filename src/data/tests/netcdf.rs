@@ -144,7 +144,7 @@ impl Builder {
         folder.save("v.nc", self.bytes()).of("v")
     }
 
-    fn read(&self, domain: &Domain) -> Result<Field> {
+    fn read(&self, domain: &Domain) -> Result<FieldData> {
         read_field(&self.request(&Folder::new()), domain)
     }
 }

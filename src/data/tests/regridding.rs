@@ -5,7 +5,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::*;
 
 /// A function given at the centres of one domain, and read on another.
-fn carried(from: &Domain, to: &Domain, function: impl Fn([f64; 2]) -> f64) -> Field {
+fn carried(from: &Domain, to: &Domain, function: impl Fn([f64; 2]) -> f64) -> FieldData {
     let (folder, values) = (Folder::new(), from.centres.iter().map(|&centre| function(centre)).collect::<Vec<_>>());
     read_field(&Request { crs: Some(from.crs.clone()), ..folder.save("f.csv", cells_csv(from, &values)) }, to).unwrap()
 }

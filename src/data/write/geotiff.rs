@@ -9,7 +9,7 @@ use geotiff_core::tags::{
 use tiff_core::{Compression, PlanarConfiguration, Tag, TagValue};
 use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
 
-use super::{Layer, grid_of, rectangle};
+use super::{Layer, grid_of, rectangle, unique_names};
 use crate::data::projection::geokeys;
 use crate::data::raster::TAG_GDAL_METADATA;
 use crate::diagnostic::{Diagnostic, Result};
@@ -17,10 +17,12 @@ use crate::domain::{Crs, Domain, Grid};
 
 const STRIP_PIXELS: usize = 1 << 16;
 
-/// One named band a layer. Masked cells are missing.
+/// One band a layer, each with a name of its own. Masked cells are missing.
 pub(crate) fn geotiff_bytes(domain: &Domain, layers: &[Layer]) -> Result<Vec<u8>> {
     let grid = grid_of(domain, "GeoTIFF")?;
-    build(grid, &domain.crs, layers).map_err(|error| Diagnostic::failure(format!("cannot make the GeoTIFF: {error}")))
+    let names = unique_names(layers.iter().map(|layer| layer.name));
+    let layers: Vec<_> = layers.iter().zip(&names).map(|(layer, name)| Layer { name, ..*layer }).collect();
+    build(grid, &domain.crs, &layers).map_err(|error| Diagnostic::failure(format!("cannot make the GeoTIFF: {error}")))
 }
 
 fn build(grid: &Grid, crs: &Crs, layers: &[Layer]) -> std::result::Result<Vec<u8>, Box<dyn Error>> {

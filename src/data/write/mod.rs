@@ -9,10 +9,10 @@ use std::collections::HashSet;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Domain, Grid};
+pub(crate) use geotiff::geotiff_bytes;
 pub(crate) use inference_data::inference_data_bytes;
 pub(crate) use netcdf::netcdf_bytes;
-
-pub(super) use table::{FORMULA_STARTS, write_table};
+pub(super) use table::write_table;
 pub(crate) use table::{harmless, write_cells_csv};
 
 /// Named values, one a cell. NaN is missing.
@@ -37,13 +37,6 @@ pub(crate) fn unique_names<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<
         unique
     };
     names.iter().copied().map(unique).collect()
-}
-
-/// One band a layer, each with a name of its own.
-pub(crate) fn geotiff_bytes(domain: &Domain, layers: &[Layer]) -> Result<Vec<u8>> {
-    let names = unique_names(layers.iter().map(|layer| layer.name));
-    let layers: Vec<_> = layers.iter().zip(&names).map(|(layer, name)| Layer { name, ..*layer }).collect();
-    geotiff::geotiff_bytes(domain, &layers)
 }
 
 fn grid_of<'a>(domain: &'a Domain, format: &str) -> Result<&'a Grid> {

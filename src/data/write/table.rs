@@ -4,11 +4,8 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 
 use super::{Layer, unique_names};
-use crate::data::table::Table;
+use crate::data::table::{FORMULA_STARTS, Table};
 use crate::domain::Domain;
-
-/// A spreadsheet runs a cell that starts with one of these.
-pub(in crate::data) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
 /// Text that a spreadsheet will show and not run.
 pub(crate) fn harmless(text: &str) -> Cow<'_, str> {

@@ -3,7 +3,8 @@
 use proj4rs::Proj;
 use proj4rs::adaptors::transform_xy;
 
-use super::{registry, word};
+use super::definition::word;
+use super::registry;
 use crate::domain::nearest_turn;
 
 pub(crate) const WGS84_AXES: [f64; 2] = [6_378_137.0, 6_356_752.314_245_179];

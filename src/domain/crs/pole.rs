@@ -1,6 +1,6 @@
 //! Longitudes and latitudes about another pole, as regional climate models use them.
 
-use super::word;
+use super::definition::word;
 
 /// In degrees, under the names of PROJ's `ob_tran`.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use proj_core::{
     CoordinateOperation, CrsDef, GeographicCrsDef, OperationMethod, OperationStepDirection, ProjectionMethod,
 };
 
-use super::word;
+use super::definition::word;
 
 /// WGS 84, and the systems within a metre or two of it to which some datums are tied instead.
 const HUBS: [u32; 6] = [4326, 4258, 4269, 4283, 4674, 4167];

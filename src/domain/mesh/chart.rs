@@ -1,7 +1,8 @@
 //! The plane in which a mesh is built.
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::domain::{Bounds, EARTH_RADIUS, Polygon};
+use crate::domain::sphere::EARTH_RADIUS;
+use crate::domain::{Bounds, Polygon};
 
 /// The coordinates themselves, or for the sphere Mercator's map: it keeps north up and angles true,
 /// so cotangent weights carry over, and lengths need only a local scale.

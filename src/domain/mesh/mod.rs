@@ -1,13 +1,13 @@
 //! Triangle meshes. The cells are the vertices, with lumped linear finite elements and median-dual faces.
 
+mod cells;
 mod chart;
 mod triangulate;
+mod vectors;
 
-use std::collections::BTreeMap;
-
-use super::{Bounds, Crs, Domain, Face, Layout, Polygon, RimFace};
-use crate::diagnostic::Result;
+use super::Bounds;
 use chart::Chart;
+use vectors::{cross, difference, mean};
 
 #[derive(Debug)]
 pub(crate) struct Mesh {
@@ -19,25 +19,6 @@ pub(crate) struct Mesh {
     /// The triangles that may reach into each of `side` x `side` equal parts of `bounds`.
     buckets: Vec<Vec<u32>>,
     side: usize,
-}
-
-fn difference(from: [f64; 2], to: [f64; 2]) -> [f64; 2] {
-    [to[0] - from[0], to[1] - from[1]]
-}
-
-fn mean<const N: usize>(points: [[f64; 2]; N]) -> [f64; 2] {
-    [0, 1].map(|axis| points.iter().map(|point| point[axis]).sum::<f64>() / N as f64)
-}
-
-/// Twice the signed area of a triangle.
-fn cross(apex: [f64; 2], first: [f64; 2], second: [f64; 2]) -> f64 {
-    let (first, second) = (difference(apex, first), difference(apex, second));
-    first[0] * second[1] - first[1] * second[0]
-}
-
-fn dot(apex: [f64; 2], first: [f64; 2], second: [f64; 2]) -> f64 {
-    let (first, second) = (difference(apex, first), difference(apex, second));
-    first[0] * second[0] + first[1] * second[1]
 }
 
 /// The triangle three times, each corner first once.
@@ -99,40 +80,6 @@ impl Mesh {
             }
         }
         outline
-    }
-}
-
-impl Domain {
-    /// Meshes the union of the polygons. `max_edge` is in kilometres for longitude and latitude.
-    pub fn mesh(polygons: &[Polygon], crs: &Crs, max_edge: f64) -> Result<Self> {
-        let chart = Chart::new(polygons, crs.is_lon_lat())?;
-        let (vertices, triangles) = triangulate::triangulate(polygons, &chart, max_edge)?;
-        let mut volumes = vec![0.0; vertices.len()];
-        // Each edge's face, and the way that its only triangle walks it while it has just one.
-        let mut edges = BTreeMap::<[u32; 2], (Face, Option<[u32; 2]>)>::new();
-        for corners @ [from, to, _] in triangles.iter().flat_map(|&triangle| rotations(triangle)) {
-            let points @ [start, end, apex] = corners.map(|vertex| vertices[vertex as usize]);
-            volumes[from as usize] += cross(apex, start, end) / 6.0 * chart.scale(mean(points)).powi(2);
-            let middle = mean([start, end]);
-            let (inward, scale) = (difference(middle, mean(points)), chart.scale(middle));
-            let sign = if from < to { scale } else { -scale };
-            let key = [from.min(to), from.max(to)];
-            let blank = Face { from: key[0], to: key[1], conductance: 0.0, normal: [0.0; 2], flow: 0.0 };
-            let (face, _) = edges.entry(key).and_modify(|edge| edge.1 = None).or_insert((blank, Some([from, to])));
-            face.conductance += dot(apex, start, end) / cross(apex, start, end) / 2.0;
-            face.normal = [face.normal[0] + sign * inward[1], face.normal[1] - sign * inward[0]];
-        }
-        let rim = edges.values().filter_map(|edge| edge.1).flat_map(|ends| {
-            let [start, end] = ends.map(|vertex| vertices[vertex as usize]);
-            let (along, half) = (difference(start, end), chart.scale(mean([start, end])) / 2.0);
-            ends.map(|cell| RimFace { cell, conductance: 0.0, normal: [half * along[1], -half * along[0]], flow: 0.0 })
-        });
-        let rim = rim.collect();
-        // Refinement leaves no weight below zero but by rounding, at right angles.
-        let faces = edges.values().map(|(face, _)| Face { conductance: face.conductance.max(0.0), ..*face }).collect();
-        let centres: Vec<_> = vertices.iter().map(|&vertex| chart.coordinates(vertex)).collect();
-        let layout = Layout::Mesh(Mesh::new(triangles, &centres));
-        Ok(Self { volumes, centres, faces, rim, layout, crs: crs.clone() }.with_true_normals())
     }
 }
 

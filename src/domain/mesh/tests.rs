@@ -2,7 +2,8 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
-use crate::domain::EARTH_RADIUS;
+use crate::domain::sphere::EARTH_RADIUS;
+use crate::domain::{Crs, Domain, Polygon};
 
 fn square([x, y]: [f64; 2], side: f64) -> Vec<[f64; 2]> {
     vec![[x, y], [x + side, y], [x + side, y + side], [x, y + side]]

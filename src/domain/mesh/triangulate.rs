@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use spade::handles::{FixedFaceHandle, FixedVertexHandle, InnerTag};
 use spade::{AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementParameters, Triangulation};
 
-use super::{Chart, cross, dot, mean};
+use super::Chart;
+use super::vectors::{cross, dot, mean};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Bounds, Polygon};
 use crate::memory;

@@ -1,9 +1,9 @@
 //! Perceptually uniform colour scales, and their bar.
 
-use super::axis::Frame;
-use super::raster::{Raster, SHADES};
-use super::svg::{Area, Path, Svg};
-use super::{Spot, finite_range, spannable};
+use super::{finite_range, spannable};
+
+/// The palette holds this many colours of a scale, then the colour of missing values, then a clear one.
+pub(super) const SHADES: u8 = 254;
 
 /// The colour of a cell without a value.
 pub(super) const MISSING: [u8; 3] = [0xc4, 0xc8, 0xcd];
@@ -51,11 +51,10 @@ impl ColourScale {
         Self { extremes: finite_range(values.iter().copied().chain(self.extremes)).unwrap_or(self.extremes), ..self }
     }
 
-    /// Stretched, so that every station's value is on it.
-    pub fn holding(self, stations: &[Spot]) -> Self {
-        let values: Vec<f64> = stations.iter().map(|station| station.value).collect();
+    /// Stretched, so that every one of the values is on it.
+    pub fn holding(self, values: &[f64]) -> Self {
         let range = finite_range(values.iter().copied().chain(self.range)).unwrap_or(self.range);
-        Self { range, ..self.reaching(&values) }
+        Self { range, ..self.reaching(values) }
     }
 
     /// Which of the [`SHADES`] a finite value takes.
@@ -76,22 +75,6 @@ impl ColourScale {
     pub(super) fn fill(&self, value: f64) -> String {
         let [red, green, blue] = if value.is_finite() { self.rgb(self.shade(value)) } else { MISSING };
         format!(r##"fill="#{red:02x}{green:02x}{blue:02x}""##)
-    }
-
-    /// A horizontal bar with ticks and a label. An end is pointed when values lie beyond it.
-    pub(super) fn draw_bar(&self, svg: &mut Svg, area: Area, label: &str) {
-        let [low, high] = self.range;
-        let mut ramp = Raster::new(SHADES.into(), 1);
-        for shade in 0..SHADES {
-            ramp.add(shade.into(), 0, low + (high - low) * f64::from(shade) / f64::from(SHADES - 1));
-        }
-        svg.image(area, &ramp.uri(self));
-        let ends = [(self.extremes[0] < low, low, area.left, -9.0), (self.extremes[1] > high, high, area.right(), 9.0)];
-        for (_, value, x, reach) in ends.into_iter().filter(|end| end.0) {
-            let tip = Path::through([[x, area.top], [x + reach, area.top + area.height / 2.0], [x, area.bottom()]]);
-            svg.path(&tip, &self.fill(value));
-        }
-        Frame { area, x: self.range, y: [0.0, 1.0] }.draw_x_axis(svg, label);
     }
 }
 

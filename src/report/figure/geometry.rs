@@ -2,7 +2,7 @@
 
 use super::axis::{Frame, left_margin};
 use super::colour::ColourScale;
-use super::raster::Raster;
+use super::raster::Bitmap;
 use super::svg::{Area, MUTED, Path, Svg};
 use super::{finite_range, padded_range, spannable};
 
@@ -17,7 +17,7 @@ const MOST_CIRCLES: usize = 1500;
 const MOST_OUTLINE_BYTES: usize = 90_000;
 
 /// Where the cells are.
-pub(crate) enum Geometry {
+pub(crate) enum Cells {
     /// `slots` has each cell's `row * columns + column`, counted from the south-west corner.
     Grid {
         x: [f64; 2],
@@ -50,8 +50,8 @@ pub(crate) enum Geometry {
 }
 
 /// What all the maps of one domain share.
-pub(crate) struct Chart {
-    pub geometry: Geometry,
+pub(crate) struct BaseMap {
+    pub geometry: Cells,
     /// The names of the coordinates. `None` when positions mean nothing, as in a graph that was laid out.
     pub axes: Option<[String; 2]>,
     /// The length of a unit of x beside one of y: the cosine of the latitude, if they are degrees.
@@ -59,22 +59,22 @@ pub(crate) struct Chart {
     pub outlines: Vec<Vec<[f64; 2]>>,
 }
 
-impl Chart {
+impl BaseMap {
     pub(super) fn cell_count(&self) -> usize {
         match &self.geometry {
-            Geometry::Grid { slots, .. } => slots.len(),
-            Geometry::Areas { slots, .. } => slots.len(),
-            Geometry::Line { centres, .. } => centres.len(),
-            Geometry::Mesh { vertices: points, .. } | Geometry::Graph { nodes: points, .. } => points.len(),
+            Cells::Grid { slots, .. } => slots.len(),
+            Cells::Areas { slots, .. } => slots.len(),
+            Cells::Line { centres, .. } => centres.len(),
+            Cells::Mesh { vertices: points, .. } | Cells::Graph { nodes: points, .. } => points.len(),
         }
     }
 
     fn extent(&self) -> [[f64; 2]; 2] {
         match &self.geometry {
-            Geometry::Grid { x, y, .. } | Geometry::Areas { x, y, .. } => [*x, *y],
-            Geometry::Line { x, .. } => [*x, [0.0, 1.0]],
-            Geometry::Mesh { vertices, .. } => [0, 1].map(|axis| padded_range(vertices.iter().map(|at| at[axis]))),
-            Geometry::Graph { nodes, .. } => {
+            Cells::Grid { x, y, .. } | Cells::Areas { x, y, .. } => [*x, *y],
+            Cells::Line { x, .. } => [*x, [0.0, 1.0]],
+            Cells::Mesh { vertices, .. } => [0, 1].map(|axis| padded_range(vertices.iter().map(|at| at[axis]))),
+            Cells::Graph { nodes, .. } => {
                 let ranges = [0, 1].map(|axis| finite_range(nodes.iter().map(|at| at[axis])).unwrap_or([0.0; 2]));
                 let room = 0.06 * (ranges[0][1] - ranges[0][0]).max(ranges[1][1] - ranges[1][0]);
                 ranges.map(|[low, high]| spannable(Some([low - room, high + room])))
@@ -97,23 +97,23 @@ impl Chart {
     /// Paints one value for each cell.
     pub(super) fn paint(&self, svg: &mut Svg, frame: &Frame, values: &[f64], scale: &ColourScale) {
         match &self.geometry {
-            Geometry::Grid { columns, rows, slots, .. } => {
+            Cells::Grid { columns, rows, slots, .. } => {
                 svg.image(frame.area, &grid_raster(*columns, *rows, slots, values).uri(scale));
             }
-            Geometry::Areas { side, slots, .. } => {
+            Cells::Areas { side, slots, .. } => {
                 let pixels =
                     slots.iter().zip(values).flat_map(|(own, &value)| own.iter().map(move |&slot| (slot, value)));
                 let (slots, values): (Vec<_>, Vec<_>) = pixels.unzip();
                 svg.image(frame.area, &grid_raster(*side, *side, &slots, &values).uri(scale));
             }
-            Geometry::Mesh { vertices, triangles } => {
+            Cells::Mesh { vertices, triangles } => {
                 let (mut raster, pixels) = blank_raster(frame, 1.6);
                 for triangle in triangles {
                     raster.add_triangle(triangle.map(|at| pixels.pixel(vertices[at])), triangle.map(|at| values[at]));
                 }
                 svg.image(frame.area, &raster.uri(scale));
             }
-            Geometry::Graph { nodes, .. } if nodes.len() > MOST_CIRCLES => {
+            Cells::Graph { nodes, .. } if nodes.len() > MOST_CIRCLES => {
                 let (mut raster, pixels) = blank_raster(frame, ((nodes.len() as f64).sqrt() / 300.0).clamp(0.3, 1.0));
                 for (node, value) in nodes.iter().zip(values) {
                     let [column, row] = pixels.pixel(*node);
@@ -121,8 +121,8 @@ impl Chart {
                 }
                 svg.image(frame.area, &raster.uri(scale));
             }
-            Geometry::Graph { nodes, edges } => draw_graph(svg, frame, nodes, edges, |node| scale.fill(values[node])),
-            Geometry::Line { .. } => {}
+            Cells::Graph { nodes, edges } => draw_graph(svg, frame, nodes, edges, |node| scale.fill(values[node])),
+            Cells::Line { .. } => {}
         }
     }
 
@@ -151,10 +151,10 @@ impl Chart {
 }
 
 /// Square blocks of cells share a pixel when there are too many.
-fn grid_raster(columns: usize, rows: usize, slots: &[usize], values: &[f64]) -> Raster {
+fn grid_raster(columns: usize, rows: usize, slots: &[usize], values: &[f64]) -> Bitmap {
     let block = ((columns * rows) as f64 / MOST_PIXELS).sqrt().ceil() as usize;
     let [width, height] = [columns, rows].map(|count| count.div_ceil(block.max(1)).min(1000));
-    let mut raster = Raster::new(width, height);
+    let mut raster = Bitmap::new(width, height);
     for (slot, value) in slots.iter().zip(values) {
         raster.add(slot % columns * width / columns, (rows - 1 - slot / columns) * height / rows, *value);
     }
@@ -162,8 +162,8 @@ fn grid_raster(columns: usize, rows: usize, slots: &[usize], values: &[f64]) -> 
 }
 
 /// A raster over `frame` with `density` pixels to each of the frame's, and the frame that addresses them.
-fn blank_raster(frame: &Frame, density: f64) -> (Raster, Frame) {
-    let raster = Raster::new((frame.area.width * density) as usize, (frame.area.height * density) as usize);
+fn blank_raster(frame: &Frame, density: f64) -> (Bitmap, Frame) {
+    let raster = Bitmap::new((frame.area.width * density) as usize, (frame.area.height * density) as usize);
     let area = Area { left: 0.0, top: 0.0, width: raster.width as f64, height: raster.height as f64 };
     (raster, Frame { area, ..*frame })
 }
@@ -185,14 +185,14 @@ fn draw_graph(svg: &mut Svg, frame: &Frame, nodes: &[[f64; 2]], edges: &[[usize;
 mod tests {
     use super::*;
 
-    fn grid(x: [f64; 2], y: [f64; 2], shrink: f64) -> Chart {
-        let geometry = Geometry::Grid { x, y, columns: 1, rows: 1, slots: vec![0] };
-        Chart { geometry, axes: Some(["x".into(), "y".into()]), shrink, outlines: Vec::new() }
+    fn grid(x: [f64; 2], y: [f64; 2], shrink: f64) -> BaseMap {
+        let geometry = Cells::Grid { x, y, columns: 1, rows: 1, slots: vec![0] };
+        BaseMap { geometry, axes: Some(["x".into(), "y".into()]), shrink, outlines: Vec::new() }
     }
 
     #[test]
     fn frames_keep_the_aspect_of_the_ground() {
-        let aspect = |chart: Chart| chart.frame().area.height / chart.frame().area.width;
+        let aspect = |chart: BaseMap| chart.frame().area.height / chart.frame().area.width;
         assert!((aspect(grid([0.0, 4.0], [0.0, 1.0], 1.0)) - 0.25).abs() < 1e-12);
         assert!((aspect(grid([0.0, 1.0], [0.0, 3.0], 1.0)) - 3.0).abs() < 1e-12);
         assert!((aspect(grid([0.0, 10.0], [55.0, 65.0], 0.5)) - 2.0).abs() < 1e-12);

@@ -3,7 +3,7 @@
 use super::Figure;
 use super::axis::{FOOT, Frame};
 use super::colour::ColourScale;
-use super::geometry::{Chart, Geometry, WIDTH};
+use super::geometry::{BaseMap, Cells, WIDTH};
 use super::svg::{Anchor, Area, CONTRAST, INK, MUTED, Path, Svg, shortened, text_width};
 use crate::report::number::number;
 
@@ -29,7 +29,7 @@ pub(crate) struct Arrow {
 
 /// One picture of a domain. On a line it is a profile.
 pub(crate) struct Map<'a> {
-    pub chart: &'a Chart,
+    pub chart: &'a BaseMap,
     /// One for each cell, and NaN where missing. Empty to show only the domain.
     pub values: &'a [f64],
     pub scale: ColourScale,
@@ -47,7 +47,7 @@ pub(crate) struct Map<'a> {
 }
 
 impl<'a> Map<'a> {
-    pub fn new(chart: &'a Chart, values: &'a [f64], label: &'a str) -> Self {
+    pub fn new(chart: &'a BaseMap, values: &'a [f64], label: &'a str) -> Self {
         Self {
             chart,
             values,
@@ -64,7 +64,7 @@ impl<'a> Map<'a> {
 
     pub fn draw(&self, title: &str) -> Figure {
         let (mut svg, frame) = match &self.chart.geometry {
-            Geometry::Line { x, centres, cell_length } => self.draw_profile(*x, centres, *cell_length),
+            Cells::Line { x, centres, cell_length } => self.draw_profile(*x, centres, *cell_length),
             _ => self.draw_surface(),
         };
         self.draw_sources(&mut svg, &frame);
@@ -76,7 +76,7 @@ impl<'a> Map<'a> {
         let bar_top = frame.area.bottom() + if self.chart.axes.is_some() { FOOT + 4.0 } else { 12.0 };
         let mut svg = Svg::new(WIDTH, bar_top);
         let blank = if self.values.is_empty() { vec![f64::NAN; self.chart.cell_count()] } else { Vec::new() };
-        let filled = !self.values.is_empty() && !matches!(self.chart.geometry, Geometry::Graph { .. });
+        let filled = !self.values.is_empty() && !matches!(self.chart.geometry, Cells::Graph { .. });
         let line_colour = if filled && !self.scale.diverging { "white" } else { INK };
         self.chart.paint(&mut svg, &frame, if blank.is_empty() { self.values } else { &blank }, &self.scale);
         svg.clipped(frame.area, |svg| self.chart.draw_outlines(svg, &frame, line_colour));
@@ -112,7 +112,7 @@ impl<'a> Map<'a> {
         sources.sort_by(|a, b| b.value.abs().total_cmp(&a.value.abs()));
         sources.truncate(MOST_SPOTS);
         let Some(largest) = sources.first().map(|source| source.value.abs()) else { return };
-        let on_line = matches!(self.chart.geometry, Geometry::Line { .. });
+        let on_line = matches!(self.chart.geometry, Cells::Line { .. });
         let circle = |source: &Spot| {
             let centre = frame.pixel([source.at[0], if on_line { frame.y[0] } else { source.at[1] }]);
             let lift = if on_line { LARGEST_RADIUS + 1.0 } else { 0.0 };

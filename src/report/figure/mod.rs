@@ -2,6 +2,7 @@
 
 mod axis;
 mod colour;
+mod colour_bar;
 mod geometry;
 mod graph_layout;
 mod map;
@@ -12,10 +13,10 @@ mod raster;
 mod svg;
 
 pub(crate) use colour::ColourScale;
-pub(crate) use geometry::{Chart, Geometry};
+pub(crate) use geometry::{BaseMap, Cells};
 pub(crate) use graph_layout::lay_out_graph;
 pub(crate) use map::{Arrow, Map, Spot};
-pub(crate) use posterior::{Belief, Prior, pair, prior_and_posterior, trace};
+pub(crate) use posterior::{Belief, PriorCurve, pair, prior_and_posterior, trace};
 pub(crate) use ranking::{Interval, rank_histogram, ranked_intervals};
 
 /// A picture with its words.

@@ -43,7 +43,7 @@ pub(crate) fn pair(names: [&str; 2], values: [&[f64]; 2]) -> Figure {
     Figure::new(&format!("{} against {}", names[1], names[0]), svg)
 }
 
-pub(crate) struct Prior<'a> {
+pub(crate) struct PriorCurve<'a> {
     pub log_density: &'a dyn Fn(f64) -> f64,
     /// Its central 95%.
     pub interval: [f64; 2],
@@ -95,7 +95,7 @@ fn curve([low, high]: [f64; 2], height: impl Fn(f64) -> f64) -> Vec<[f64; 2]> {
 }
 
 /// The posterior density under the prior's. A prior too low to see is magnified, and the legend says so.
-pub(crate) fn prior_and_posterior(name: &str, prior: &Prior, belief: &Belief) -> Figure {
+pub(crate) fn prior_and_posterior(name: &str, prior: &PriorCurve, belief: &Belief) -> Figure {
     let within_support =
         |range: [f64; 2]| spannable(Some(range.map(|x| x.max(prior.support[0]).min(prior.support[1]))));
     let [low, high] = within_support(belief.range());

@@ -2,15 +2,13 @@
 
 use base64::Engine;
 
-use super::colour::{ColourScale, MISSING};
+use super::colour::{ColourScale, MISSING, SHADES};
 
-/// The palette holds this many colours of a scale, then the colour of missing values, then a clear one.
-pub(super) const SHADES: u8 = 254;
 const MISSING_INDEX: u8 = SHADES;
 const CLEAR_INDEX: u8 = SHADES + 1;
 
 /// Each pixel shows the mean of the finite values added to it. Rows run downward.
-pub(super) struct Raster {
+pub(super) struct Bitmap {
     pub width: usize,
     pub height: usize,
     pixels: Vec<Pixel>,
@@ -23,7 +21,7 @@ struct Pixel {
     in_domain: bool,
 }
 
-impl Raster {
+impl Bitmap {
     pub fn new(width: usize, height: usize) -> Self {
         let (width, height) = (width.max(1), height.max(1));
         Self { width, height, pixels: vec![Pixel::default(); width * height] }
@@ -96,7 +94,7 @@ mod tests {
 
     #[test]
     fn pixels_tell_missing_values_from_places_outside_the_domain() {
-        let mut raster = Raster::new(4, 1);
+        let mut raster = Bitmap::new(4, 1);
         for (column, value) in [(0, 0.0), (1, 1.0), (1, f64::NAN), (1, 3.0), (2, f64::NAN)] {
             raster.add(column, 0, value);
         }
@@ -106,7 +104,7 @@ mod tests {
 
     #[test]
     fn a_triangle_is_filled_linearly() {
-        let mut raster = Raster::new(4, 4);
+        let mut raster = Bitmap::new(4, 4);
         raster.add_triangle([[0.0, 0.0], [4.0, 0.0], [0.0, 4.0]], [0.0, 4.0, 0.0]);
         assert_eq!(raster.pixels[2].sum, 2.5);
         assert!(!raster.pixels[15].in_domain);

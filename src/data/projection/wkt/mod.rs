@@ -5,7 +5,7 @@ mod tree;
 use super::method::Method;
 use super::recipe::{Earth, Recipe, axes, degrees_in};
 use super::{arcinfo, reconciled};
-use crate::data::summary::excerpt;
+use crate::data::wording::excerpt;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, registry};
 use tree::Node;

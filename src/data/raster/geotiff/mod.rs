@@ -1,5 +1,6 @@
 //! GeoTIFF. The only module that reads with `tiff-reader`.
 
+pub(super) mod mask;
 mod samples;
 
 use std::ops::Range;
@@ -17,22 +18,18 @@ use tiff_reader::{Ifd, TiffFile};
 
 use super::sidecar::{Auxiliary, Band, Facts, by_control_points};
 use super::{Pixels, Placement, Raster};
+use crate::data::codes::is_code;
 use crate::data::foreign::{contained, damaged};
 use crate::data::projection::geokeys;
-use crate::data::request::is_code;
-use crate::data::{Choice, Request, Summary};
+use crate::data::{Choice, DataSummary, Request};
 use crate::diagnostic::{Diagnostic, Result};
-use samples::Samples;
+use mask::band_of_mask;
+use samples::{KIND, Samples, size};
 
-const KIND: &str = "GeoTIFF";
 const TAG_SUBFILE_TYPE: u16 = 254;
 const TAG_RATIONAL_POLYNOMIALS: u16 = 50844;
 pub(in crate::data) const TAG_GDAL_METADATA: u16 = 42112;
 const MASK: u32 = 4;
-
-pub(super) fn is_tiff(start: &[u8]) -> bool {
-    matches!(start, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])
-}
 
 /// `unpacked` is the whole file, if it was gzip or is in memory.
 pub(super) fn open(request: &Request, unpacked: Option<Vec<u8>>) -> Result<Raster> {
@@ -61,7 +58,7 @@ fn read_band(tiff: Rc<TiffFile>, request: &Request, auxiliary: &Auxiliary) -> Re
     let name = |(band, facts): (usize, &Facts)| facts.name.clone().unwrap_or_else(|| (band + 1).to_string());
     let (names, alpha): (Vec<_>, _) = (facts.iter().enumerate().map(name).collect(), alpha_band(image));
     let number = choose_band(&names, alpha, request)?;
-    let mut summary = Summary::default();
+    let mut summary = DataSummary::default();
     summary.say(format!("band {} of the GeoTIFF {file}", number + 1));
     summary.value_name = names[number].clone();
     summary.notes.extend(oddities(&tiff, image, &file));
@@ -93,23 +90,6 @@ fn read_band(tiff: Rc<TiffFile>, request: &Request, auxiliary: &Auxiliary) -> Re
     })
 }
 
-/// The mask in a file of its own, for one band of a raster.
-pub(super) fn mask(path: &Path, of_size: [usize; 2], band: usize) -> Result<Box<dyn Pixels>> {
-    let file = path.display().to_string();
-    contained(&file, "mask", || {
-        let tiff = TiffFile::open(path).map_err(|error| damaged(&file, "mask", error))?;
-        let image = tiff.ifds().first().filter(|image| size(image) == of_size);
-        let image = image.ok_or_else(|| damaged(&file, "mask", "it has another size than its raster"))?;
-        let band = band_of_mask(image, band);
-        Ok(Box::new(Samples { file: file.clone(), tiff: Rc::new(tiff), image: 0, band, blank: 0.0 }) as _)
-    })
-}
-
-/// One mask may serve all bands.
-fn band_of_mask(mask: &Ifd, band: usize) -> usize {
-    if mask.samples_per_pixel() == 1 { 0 } else { band }
-}
-
 /// A mask that hides the pixels in which every band has its code.
 struct BlankColour(Vec<(Samples, f64)>);
 
@@ -122,10 +102,6 @@ impl Pixels for BlankColour {
         }
         Ok(shown)
     }
-}
-
-fn size(image: &Ifd) -> [usize; 2] {
-    [image.width() as usize, image.height() as usize]
 }
 
 fn subfile_type(image: &Ifd) -> u32 {

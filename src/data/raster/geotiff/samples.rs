@@ -6,7 +6,6 @@ use std::rc::Rc;
 
 use tiff_reader::{Ifd, TiffFile, TiffSample};
 
-use super::KIND;
 use crate::data::foreign::{contained, damaged};
 use crate::data::raster::Pixels;
 use crate::diagnostic::{Diagnostic, Result};
@@ -186,4 +185,10 @@ impl Window<'_> {
         }
         Ok(T::decode_many(&bytes).into_iter().skip(band).step_by(bands.into()).map(widen).collect())
     }
+}
+
+pub(super) const KIND: &str = "GeoTIFF";
+
+pub(super) fn size(image: &Ifd) -> [usize; 2] {
+    [image.width() as usize, image.height() as usize]
 }

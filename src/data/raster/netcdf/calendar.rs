@@ -1,7 +1,7 @@
 //! Times such as "hours since 1800-1-1", in the calendars of the CF conventions.
 
 /// Year, month, day, hour and minute.
-pub(super) type Date = [i64; 5];
+pub(super) type CalendarDate = [i64; 5];
 
 const DAY: f64 = 86_400.0;
 const MONTH_STARTS: [i64; 12] = [0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334];
@@ -109,7 +109,7 @@ impl Clock {
         })
     }
 
-    pub fn date(&self, value: f64) -> Option<Date> {
+    pub fn date(&self, value: f64) -> Option<CalendarDate> {
         let [mut year, mut month, day] = self.origin;
         let seconds = match self.unit {
             Unit::Seconds(length) => value * length,
@@ -139,7 +139,7 @@ fn seconds_of(time: &str) -> Option<f64> {
     parts.iter().zip([3600.0, 60.0, 1.0]).map(|(part, length)| Some(part.parse::<f64>().ok()? * length)).sum()
 }
 
-pub(super) fn show([year, month, day, hour, minute]: Date) -> String {
+pub(super) fn show([year, month, day, hour, minute]: CalendarDate) -> String {
     let time = if (hour, minute) == (0, 0) { String::new() } else { format!(" {hour:02}:{minute:02}") };
     format!("{year:04}-{month:02}-{day:02}{time}")
 }

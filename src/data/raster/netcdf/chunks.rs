@@ -9,7 +9,7 @@ use hdf5_reader::messages::filter_pipeline::FilterDescription;
 use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
 use hdf5_reader::{ByteOrder, Datatype, FilterRegistry, Hdf5File, chunk_index, filters, fixed_array};
 
-use super::file::MOST_BYTES_AT_ONCE;
+pub(super) const MOST_BYTES_AT_ONCE: usize = 1 << 30;
 
 pub(super) struct Chunks<'a> {
     file: &'a Hdf5File,

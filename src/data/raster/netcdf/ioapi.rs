@@ -1,9 +1,9 @@
 //! The I/O API of CMAQ and SMOKE, whose grid and clock are in the file's attributes.
 
-use super::calendar::{Clock, Date};
-use super::file::{File, Variable};
-use super::line::Line;
-use super::place::Place;
+use super::calendar::{CalendarDate, Clock};
+use super::file::File;
+use super::line::{Line, Place};
+use super::variable::Variable;
 use crate::data::raster::Axis;
 use crate::data::{Request, projection};
 use crate::diagnostic::{Diagnostic, Result};
@@ -74,13 +74,13 @@ fn seconds(time: f64) -> f64 {
 }
 
 /// A day written YYYYDDD, and some seconds from its start.
-fn date(day: f64, seconds: f64) -> Option<Date> {
+fn date(day: f64, seconds: f64) -> Option<CalendarDate> {
     let clock = Clock::new(&format!("seconds since {}-1-1", (day / 1000.0).trunc()), None)?;
     clock.date((day % 1000.0 - 1.0) * 86_400.0 + seconds).filter(|_| day >= 1000.0)
 }
 
 /// Of the steps along `STEPS`, by their own flags or else by the first and the interval.
-pub(super) fn dates(file: &File, length: usize) -> Result<Option<Vec<Option<Date>>>> {
+pub(super) fn dates(file: &File, length: usize) -> Result<Option<Vec<Option<CalendarDate>>>> {
     let flags = file
         .variable("TFLAG")
         .filter(|it| matches!(&it.dimensions[..], [steps, _, parts] if steps.length == length && parts.length == 2));

@@ -1,9 +1,10 @@
 //! From the coordinates of a dimension, and the bounds of its cells, to an axis.
 
-use crate::data::raster::Axis;
 use crate::data::raster::axis::rounding;
 use crate::data::raster::pixels::Order;
-use crate::domain::nearest_turn;
+use crate::data::raster::{Axis, Placement};
+use crate::diagnostic::Diagnostic;
+use crate::domain::{Crs, nearest_turn};
 
 /// The share of a cell by which bounds may miss each other.
 const TOLERANCE: f64 = 0.01;
@@ -111,4 +112,23 @@ fn bounded(cells: &[Cell], rounding: f64) -> Option<Line> {
         edges.push(end);
     }
     Some(Line { axis: Axis::bounded(centres, edges)?, order })
+}
+
+pub(super) struct Place {
+    /// Positions among the variable's dimensions.
+    pub x: usize,
+    pub y: Option<usize>,
+    pub placement: Placement,
+    /// Of the columns and the rows, unless the file stores them as they are placed.
+    pub orders: Option<[Order; 2]>,
+    pub crs: Crs,
+    pub notes: Vec<Diagnostic>,
+}
+
+impl Place {
+    pub fn on_lines(x: usize, y: Option<usize>, lines: [Line; 2], crs: Crs) -> Self {
+        let (is_plain, [along, across]) = (lines.iter().all(Line::is_plain), lines);
+        let orders = (!is_plain).then_some([along.order, across.order]);
+        Self { x, y, placement: Placement::Axes([along.axis, across.axis]), orders, crs, notes: Vec::new() }
+    }
 }

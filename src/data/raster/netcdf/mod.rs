@@ -1,5 +1,6 @@
 //! NetCDF 3 and 4, by the CF conventions.
 
+mod along;
 mod calendar;
 mod chunks;
 mod file;
@@ -10,28 +11,25 @@ mod place;
 mod role;
 mod slices;
 mod steps;
+mod variable;
 
 use std::ops::Range;
 
-use super::pixels::Rearranged;
+use super::pixels::{Rearranged, transposed};
 use super::sidecar::Auxiliary;
 use super::{Pixels, Raster};
 use crate::data::foreign::contained;
-use crate::data::{Request, Summary};
+use crate::data::{DataSummary, Request};
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
 use crate::domain::Domain;
-use file::{File, KIND, Variable};
+use file::{File, KIND};
 use packing::Packing;
+use variable::Variable;
 
 /// The most values read at once from several steps.
 const BATCH: usize = 1 << 22;
 /// The pixels each way that are looked at to tell what a valid range means.
 const SAMPLE: usize = 1000;
-
-pub(super) fn is_netcdf(start: &[u8]) -> bool {
-    let is_hdf5_at = |offset: usize| start.get(offset..).is_some_and(|rest| rest.starts_with(b"\x89HDF\r\n\x1a\n"));
-    matches!(start, [b'C', b'D', b'F', 1 | 2 | 5, ..]) || [0, 512, 1024, 2048].into_iter().any(is_hdf5_at)
-}
 
 /// The mean of some two-dimensional slices of a variable.
 struct Slices {
@@ -83,11 +81,6 @@ impl Slices {
     }
 }
 
-/// Turns values listed column by column into values listed row by row.
-fn transposed<T: Copy>(values: &[T], height: usize) -> Vec<T> {
-    (0..height).flat_map(|row| values.iter().skip(row).step_by(height).copied()).collect()
-}
-
 impl Pixels for Slices {
     fn read(&mut self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<f64>> {
         let values = contained(&self.file.name, KIND, || self.mean(&rows, &columns))?;
@@ -113,12 +106,12 @@ pub(super) fn open(request: &Request, domain: &Domain, unpacked: Option<Vec<u8>>
         let file = File::open(&request.path, unpacked)?;
         let variable = choose_variable(&file, request, domain)?.clone();
         let place = place::find(&file, &variable, request, domain)?;
-        let mut summary = Summary::default();
+        let mut summary = DataSummary::default();
         summary.say(format!("variable `{}` of the NetCDF file {}", variable.name, file.name));
         (summary.value_name, summary.units) = (variable.short_name().into(), variable.text("units"));
         let chosen = slices::choose(&file, &variable, &[Some(place.x), place.y], request, &mut summary)?;
         summary.notes.extend(place.notes.into_iter().chain(Auxiliary::unapplied(request)));
-        let along = role::along(&file, &variable);
+        let along = along::along(&file, &variable);
         let block_height = place.y.and_then(|y| file.chunk_length(&variable, y)).unwrap_or(1);
         let packing = Packing::of(&variable, request.missing, || sample(&file, &variable, &chosen));
         let packing = packing.with_fill(ioapi::missing(&file));

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::ops::RangeInclusive;
 
-use super::file::{Storage, Variable};
-use crate::data::request::{is_code, nearly_equal};
+use super::variable::{Storage, Variable};
+use crate::data::codes::{is_code, nearly_equal};
 use crate::diagnostic::Diagnostic;
 use crate::domain::rounded;
 

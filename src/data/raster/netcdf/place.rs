@@ -1,36 +1,17 @@
 //! Which dimensions of a variable are its x and y, and where on the Earth they lie.
 
-use super::file::{File, Variable};
+use super::file::File;
 use super::ioapi;
-use super::line::Line;
-use super::role::{bounded_name, candidates, is_in_degrees, is_in_radians, metres, role, spanned};
+use super::line::{Line, Place};
+use super::role::{bounded_name, is_in_degrees, is_in_radians, metres, role, spanned};
+use super::variable::Variable;
 use crate::data::Request;
+use crate::data::headings::loose;
 use crate::data::projection::{self, cf, wkt};
 use crate::data::raster::curved::Curved;
-use crate::data::raster::pixels::Order;
 use crate::data::raster::{Axis, Placement};
-use crate::data::table::loose;
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
 use crate::domain::{Crs, Domain, nearest_turn};
-
-pub(super) struct Place {
-    /// Positions among the variable's dimensions.
-    pub x: usize,
-    pub y: Option<usize>,
-    pub placement: Placement,
-    /// Of the columns and the rows, unless the file stores them as they are placed.
-    pub orders: Option<[Order; 2]>,
-    pub crs: Crs,
-    pub notes: Vec<Diagnostic>,
-}
-
-impl Place {
-    pub fn on_lines(x: usize, y: Option<usize>, lines: [Line; 2], crs: Crs) -> Self {
-        let (is_plain, [along, across]) = (lines.iter().all(Line::is_plain), lines);
-        let orders = (!is_plain).then_some([along.order, across.order]);
-        Self { x, y, placement: Placement::Axes([along.axis, across.axis]), orders, crs, notes: Vec::new() }
-    }
-}
 
 pub(super) fn is_placed(file: &File, variable: &Variable) -> bool {
     let axes = variable.dimensions.len().min(2);
@@ -253,7 +234,7 @@ impl Finder<'_> {
         let dimensions = &self.variable.dimensions;
         let across = loose(&dimensions[y].name);
         if ["x", "nx", "rlon", "westeast"].contains(&across.as_str()) || dimensions[y].name.starts_with("xi_") {
-            centres = super::transposed(&centres, dimensions[x].length);
+            centres = crate::data::raster::pixels::transposed(&centres, dimensions[x].length);
             (x, y) = (y, x);
         }
         let curved = Curved::listed([dimensions[x].length, dimensions[y].length], centres)
@@ -263,4 +244,19 @@ impl Finder<'_> {
         let (placement, crs) = (Placement::Curved(curved), crs.unwrap_or(Crs::LonLat));
         Ok(Place { x, y: Some(y), placement, orders: None, crs, notes: Vec::new() })
     }
+}
+
+/// The variables that could place `variable` along an axis: named in the request, or known by their role.
+fn candidates<'a>(file: &'a File, variable: &Variable, axis: usize, named: Option<&String>) -> Vec<&'a Variable> {
+    let is_it = |other: &Variable| match named {
+        Some(name) => other.short_name().eq_ignore_ascii_case(name),
+        None => role(other).is_some_and(|role| role.axis == axis),
+    };
+    let fits = |other: &Variable| spanned(other).iter().all(|dimension| variable.dimensions.contains(dimension));
+    let mut found: Vec<_> =
+        file.around(variable).into_iter().filter(|other| other.is_numeric() && is_it(other) && fits(other)).collect();
+    found.sort_by_key(|other| {
+        (bounded_name(other).is_some(), !variable.lists("coordinates", other) && other.dimensions.len() > 1)
+    });
+    found
 }

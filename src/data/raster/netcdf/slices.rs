@@ -1,9 +1,10 @@
 //! `where` on the dimensions of an array.
 
-use super::file::{Dimension, File, Storage, Variable};
+use super::file::File;
 use super::ioapi;
 use super::steps::{Steps, unknown_clock};
-use crate::data::{Request, Selection, Summary};
+use super::variable::{Dimension, Storage, Variable};
+use crate::data::{DataSummary, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// The most steps along one dimension, and in one mean.
@@ -69,7 +70,7 @@ pub(super) fn choose(
     variable: &Variable,
     spatial: &[Option<usize>],
     request: &Request,
-    summary: &mut Summary,
+    summary: &mut DataSummary,
 ) -> Result<Vec<(usize, Vec<usize>)>> {
     let (extras, place) = (Extra::all(file, variable, spatial), format!("`{}` in `{}`", variable.name, file.name));
     if let Some(Extra { dimension, .. }) =

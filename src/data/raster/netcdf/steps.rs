@@ -1,11 +1,12 @@
 //! What the steps along a dimension stand for: numbers, dates or labels.
 
-use super::calendar::{Clock, Date, show};
-use super::file::{Dimension, File, Storage, Variable};
+use super::calendar::{CalendarDate, Clock, show};
+use super::file::File;
 use super::ioapi;
+use super::variable::{Dimension, Storage, Variable};
 use crate::data::Choice;
 use crate::data::selection::date_parts;
-use crate::data::summary::{abridged, excerpt};
+use crate::data::wording::{abridged, excerpt};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::rounded;
 
@@ -20,15 +21,15 @@ pub(super) enum Steps {
 
 pub(super) struct Time {
     /// As the coordinate gives it.
-    stamp: Option<Date>,
+    stamp: Option<CalendarDate>,
     /// A moment within the interval that the step stands for.
-    date: Option<Date>,
+    date: Option<CalendarDate>,
     /// Of that interval, in the coordinate's unit.
     length: Option<f64>,
 }
 
 impl Time {
-    fn instant(stamp: Option<Date>) -> Self {
+    fn instant(stamp: Option<CalendarDate>) -> Self {
         Self { stamp, date: stamp, length: None }
     }
 }

@@ -1,0 +1,27 @@
+//! The faces through which cells exchange, and the limit on cells.
+
+/// The most cells in a domain of any kind.
+pub(crate) const MOST_CELLS: usize = 20_000_000;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Face {
+    pub from: u32,
+    pub to: u32,
+    /// Width over the distance between the centres. Never negative.
+    pub conductance: f64,
+    /// The eastward and northward parts of the unit normal from `from` to `to`, times the width.
+    pub normal: [f64; 2],
+    /// On a graph, the flow from `from` to `to`.
+    pub flow: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RimFace {
+    pub cell: u32,
+    /// Width over the distance from the centre to the edge. Zero on a mesh, whose rim cells lie on the edge.
+    pub conductance: f64,
+    /// The outward unit normal, times the width.
+    pub normal: [f64; 2],
+    /// On a graph, the flow that leaves it here.
+    pub flow: f64,
+}
