@@ -117,12 +117,12 @@ impl Fit {
         let run = StoredRun::open(folder.as_ref())?;
         let (model, warnings) = run.model()?;
         monitor.tell(&warnings);
-        Self::stored(Model::new(model), &run)
+        Self::stored(Model::new(model), &run, Vec::new())
     }
 
-    pub(super) fn stored(model: Model, run: &StoredRun) -> Result<Self> {
+    pub(super) fn stored(model: Model, run: &StoredRun, changes: Vec<Diagnostic>) -> Result<Self> {
         let (draws, seed) = (Arc::new(run.draws()?), run.record.settings.seed);
-        Ok(Self { model, draws, summary: Summary::of(run), seed, folder: Some(run.folder.clone()) })
+        Ok(Self { model, draws, summary: Summary::of(run, changes), seed, folder: Some(run.folder.clone()) })
     }
 
     /// The model that was fitted.

@@ -78,7 +78,7 @@ impl Model {
             state = folder.resume(earlier, &self.compiled, &settings)?;
             if let Some(stored) = StoredRun::open(path).ok().filter(|stored| stored.summary.complete) {
                 monitor.tell([&Diagnostic::note(format!("the run in `{}` is complete already", path.display()))]);
-                let fit = Fit::stored(self.clone(), &stored)?;
+                let fit = Fit::stored(self.clone(), &stored, stored.changes())?;
                 return Ok(Run { fit, folder, was_complete: true, no_report: true });
             }
         } else if let Some(aside) = folder.begin(&self.compiled, &settings, run.earlier == Earlier::Replace)? {

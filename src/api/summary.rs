@@ -35,12 +35,13 @@ impl Summary {
     /// # Errors
     /// The folder is no run, has no results yet, or is damaged.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self::of(&StoredRun::open(folder.as_ref())?))
+        let run = StoredRun::open(folder.as_ref())?;
+        Ok(Self::of(&run, run.changes()))
     }
 
-    pub(super) fn of(run: &StoredRun) -> Self {
+    pub(super) fn of(run: &StoredRun, changes: Vec<Diagnostic>) -> Self {
         let warnings = run.summary.warnings.iter().map(Diagnostic::warning);
-        let diagnostics = warnings.chain(run.summary.notes.iter().map(Diagnostic::note)).chain(run.changes());
+        let diagnostics = warnings.chain(run.summary.notes.iter().map(Diagnostic::note)).chain(changes);
         Self { contents: run.summary.clone(), diagnostics: diagnostics.collect() }
     }
 

@@ -1,6 +1,6 @@
 //! The library as a client other than the command uses it: data from memory, cancelling, and shared run folders.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use oumodel::{
     Column, Data, Earlier, Event, Fit, FitOptions, Model, ModelSource, Monitor, Overrides, Result, RunOptions,
@@ -108,26 +108,26 @@ fn a_run_keeps_its_data_from_memory_wherever_it_is_moved() {
     assert_contains(&sandbox.refused(&["fields", "run"]), "the data `seen` have changed since the run");
 }
 
-/// Cancels once sampling has begun.
-struct Impatient(AtomicUsize);
+/// Cancels once the chains have begun.
+struct Impatient(AtomicBool);
 
 impl Monitor for Impatient {
     fn notice(&self, event: Event) {
-        if let Event::Progress { stage: "Sampling", .. } = event {
-            self.0.fetch_add(1, Ordering::SeqCst);
+        if let Event::Progress { stage: "Warming up", .. } = event {
+            self.0.store(true, Ordering::SeqCst);
         }
     }
 
     fn is_cancelled(&self) -> bool {
-        self.0.load(Ordering::SeqCst) > 0
+        self.0.load(Ordering::SeqCst)
     }
 }
 
 #[test]
 fn a_cancelled_run_resumes_to_the_draws_of_an_unbroken_fit() {
     let sandbox = Sandbox::new();
-    let (model, options) = (model(&sandbox, &SEEN), FitOptions::new().chains(2).draws(2000).seed(3));
-    let stopped = model.run(&options, &into(&sandbox, Earlier::MoveAside), &Impatient(0.into()));
+    let (model, options) = (model(&sandbox, &SEEN), FitOptions::new().chains(2).draws(200).seed(3));
+    let stopped = model.run(&options, &into(&sandbox, Earlier::MoveAside), &Impatient(false.into()));
     assert_contains(stopped.and_then(|run| run.finish(&())).unwrap_err().message(), "interrupted");
     assert!(sandbox.path("run/checkpoint.json").exists());
 
