@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Measures oumodel beside the SciPy baseline, and prints each figure with its bound.
 
-Needs cargo, numpy and scipy. All groups together take about ten minutes, besides compiling.
+Needs cargo, numpy and scipy; the group `tmb` also needs R with TMB. All groups together take about ten minutes,
+besides compiling.
 """
 
 from __future__ import annotations
@@ -55,6 +56,7 @@ RELATIVES = {
 @dataclass
 class Fit:
     seconds: float
+    processor_seconds: float
     megabytes: float
     summary: dict[str, Any]
 
@@ -86,8 +88,8 @@ class Bench:
         self.missed += not holds
         print(f"  {name:<52}{value:>12,.5g}   {bound}{'' if holds else '   MISSED'}", flush=True)
 
-    def execute(self, *arguments: str | Path) -> tuple[float, float, str]:
-        """Runs the program, and gives the whole process's seconds, its peak megabytes and its output."""
+    def execute(self, *arguments: str | Path) -> tuple[float, float, float, str]:
+        """Runs the program, and gives its seconds, its processor seconds, its peak megabytes and its output."""
         with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
             start = time.perf_counter()
             child = subprocess.Popen([self.program, *arguments], stdout=output, stderr=errors, cwd=self.scratch)
@@ -98,15 +100,15 @@ class Bench:
             if status != 0:
                 sys.exit(f"oumodel {' '.join(map(str, arguments))} failed:\n{errors.read()}")
             kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-            return seconds, kilobytes * 1024 / 1e6, output.read()
+            return seconds, usage.ru_utime + usage.ru_stime, kilobytes * 1024 / 1e6, output.read()
 
     def fit(self, model: Path, *flags: str, seeds: int = 3) -> Fit:
         """The run of median length among several seeds."""
         fits = []
         for seed in range(1, seeds + 1):
             common = ["--json", "--force", "--out", "run", "--seed", str(seed)]
-            seconds, megabytes, output = self.execute("run", model, *common, *flags)
-            fits.append(Fit(seconds, megabytes, json.loads(output)))
+            seconds, processor_seconds, megabytes, output = self.execute("run", model, *common, *flags)
+            fits.append(Fit(seconds, processor_seconds, megabytes, json.loads(output)))
         return sorted(fits, key=lambda fit: fit.seconds)[seeds // 2]
 
     def show_fit(self, name: str, model: Path, unit: float, most: float | None, ess: float, seeds: int = 3) -> Fit:
@@ -128,14 +130,20 @@ def likelihood(bench: Bench) -> None:
     command = ["cargo", "bench", "--quiet", "--bench", "likelihood"]
     subprocess.check_call([*command, "--no-run"], cwd=ROOT)
     unit = bench.unit()
-    seconds = float(subprocess.check_output([*command, "--", str(bench.data / "sulfate.ou"), PUBLISHED], cwd=ROOT))
-    bench.show("one exact likelihood on one thread: units", seconds / unit, most=0.2)
+    printed = subprocess.check_output([*command, "--", str(bench.data / "sulfate.ou"), PUBLISHED], cwd=ROOT)
+    value, with_gradient = map(float, printed.split())
+    bench.show("one exact likelihood on one thread: units", value / unit, most=0.2)
+    bench.show("    with its gradient: likelihoods", with_gradient / value, most=3)
 
 
 def sulfate(bench: Bench) -> None:
     unit, model = bench.unit(), bench.data / "sulfate.ou"
-    plain = bench.show_fit("sulfate.ou", model, unit, 40, 4000, seeds=9)
+    plain = bench.show_fit("sulfate.ou", model, unit, 10, 4000, seeds=25)
     bench.show("    peak MB", plain.megabytes, most=300)
+    maximum = bench.fit(model, "--no-report", "--method", "map", seeds=9)
+    bench.show("its maximum with errors: units", maximum.seconds / unit, most=8)
+    free = bench.variant("delta free", "param delta ~ log_normal(meanlog = 4, sdlog = 3)")
+    bench.show_fit("with delta free", free, unit, 200, 1000)
     exact = bench.fit(model, "--no-report", "--exact", seeds=1)
     bench.show("with --exact: units", exact.seconds / unit, most=1000)
     bench.show("    least bulk ESS", exact.worst("ess_bulk", min), least=1000)
@@ -143,6 +151,47 @@ def sulfate(bench: Bench) -> None:
     bench.show("    MB", (bench.scratch / "run/report.html").stat().st_size / 1e6, most=5)
     ranking = ["scenario", "run", "--each", "plants", "--scale", "0.2", "--weights", "people"]
     bench.show("ranking all plants: units", statistics.median(bench.execute(*ranking)[0] for _ in range(3)) / unit, 200)
+
+
+def accuracy(bench: Bench) -> None:
+    expected = json.loads((bench.data / "expected.json").read_text())
+    for name in ("sulfate", "stationary"):
+        reference, means, sds, dics = expected[name]["posterior"], [], [], []
+        for seed in range(1, 26):
+            flags = ["--json", "--force", "--no-report", "--strict", "--out", "run", "--seed", str(seed)]
+            summary = json.loads(bench.execute("run", bench.data / f"{name}.ou", *flags)[3])
+            for parameter, right in reference["parameters"].items():
+                means.append(abs(summary["parameters"][parameter]["mean"] - right["mean"]) / right["sd"])
+                sds.append(abs(summary["parameters"][parameter]["sd"] / right["sd"] - 1))
+            dics.append(abs(summary["dic"] - reference["dic"]))
+        bench.show(f"{name}.ou over 25 seeds: worst mean, in sd", max(means), most=0.2)
+        bench.show("    worst sd, as a share", max(sds), most=0.15)
+        bench.show("    worst DIC", max(dics), most=3 if name == "stationary" else 1.5)
+
+
+def tmb(bench: Bench) -> None:
+    script = bench.shared / "bench/tmb/sulfate.R"
+    build = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "tmb"
+    seconds = json.loads(subprocess.check_output(["Rscript", script, bench.data, build]))["cpu_seconds"]
+    ours = bench.fit(bench.data / "sulfate.ou", "--no-report", "--method", "map", seeds=9).processor_seconds
+    bench.show("TMB's fit and errors: processor seconds", seconds["fit"] + seconds["errors"])
+    bench.show("our whole process, as a share of that", ours / (seconds["fit"] + seconds["errors"]), most=1 / 3)
+
+
+def many(bench: Bench) -> None:
+    unit, faults = bench.unit(), bench.shared / "faults"
+    for name in ("fifty-source-factors-slow", "many-covariates-slow-no-checkpoint", "raw-utm-trend-no-convergence"):
+        bench.show_fit(name, faults / name / "model.ou", unit, 300, 400)
+    for name in ("warning-flood", "map-misses-source"):
+        bench.show_fit(name, faults / name / "model.ou", unit, None, 400)
+    stations = faults / "low-rank-slow"
+    few, more = (
+        bench.fit(stations / "m.ou", "--no-report", "--method", "map", "--data", f"monitors={stations / name}")
+        for name in ("z261.csv", "z399.csv")
+    )
+    bench.show("the maximum from 261 stations: units", few.seconds / unit)
+    bench.show("    as a share of that from 399", few.seconds / more.seconds, most=1.5)
+    bench.show_fit("261 real monitors", stations / "monitors.ou", unit, None, 400, seeds=1)
 
 
 def relatives(bench: Bench) -> None:
@@ -174,7 +223,7 @@ def large(bench: Bench) -> None:
         bench.execute("simulate", model, "--at", SIMULATED, "--seed", "1", "--out", "fine.csv")
         fits.append(bench.show_fit(f"{8120 * refine**2:,} cells", model, bench.unit(refine), 40, 1000, seeds=1))
         bench.show("    seconds", fits[-1].seconds)
-        bench.show("    peak GiB", fits[-1].megabytes * 1e6 / 2**30, most=6)
+        bench.show("    peak GiB", fits[-1].megabytes * 1e6 / 2**30, most=3.5)
     # The sizes differ by 7.56, so the growth is carried on to ten along the same power law.
     power = 1 / math.log10(121 / 16)
     bench.show("ten times the cells: times the time", (fits[1].seconds / fits[0].seconds) ** power, most=35)
@@ -182,7 +231,7 @@ def large(bench: Bench) -> None:
 
 
 def main() -> None:
-    groups = {group.__name__: group for group in (likelihood, sulfate, relatives, large)}
+    groups = {group.__name__: group for group in (likelihood, sulfate, accuracy, tmb, many, relatives, large)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(groups)}; default: all")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the real data and the baseline")

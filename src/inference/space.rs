@@ -29,6 +29,10 @@ impl Transform {
         match self {
             Self::Line { centre, spread } => centre + spread * x,
             Self::HalfLine { bound, side } => bound + side * x.exp(),
+            // Each form keeps the digits of values near its own anchor, however wide the interval is.
+            Self::Interval { lower, upper } if x.abs() < 1.0 => {
+                lower.midpoint(upper) + (upper - lower) / 2.0 * (x / 2.0).tanh()
+            }
             Self::Interval { lower, upper } if x < 0.0 => lower + (upper - lower) / (1.0 + (-x).exp()),
             Self::Interval { lower, upper } => upper - (upper - lower) / (1.0 + x.exp()),
             Self::Square { bound, unit } => bound + unit * x * x,
@@ -41,7 +45,10 @@ impl Transform {
         match self {
             Self::Line { centre, spread } => (value - centre) / spread,
             Self::HalfLine { bound, side } => log(side * (value - bound)),
-            Self::Interval { lower, upper } => log(value - lower) - log(upper - value),
+            Self::Interval { lower, upper } => match 2.0 * (value - lower.midpoint(upper)) / (upper - lower) {
+                share if share.abs() < 0.4 => 2.0 * share.atanh(),
+                _ => log(value - lower) - log(upper - value),
+            },
             Self::Square { bound, unit } => ((value - bound) / unit).sqrt(),
             Self::Sine { lower, upper, unit } => (value - lower).sqrt().atan2((upper - value).sqrt()) / unit,
         }

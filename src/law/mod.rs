@@ -60,7 +60,7 @@ impl Likelihood {
     pub fn plan(dynamics: Arc<Dynamics>) -> Result<Self> {
         let (cells, span) = (dynamics.domain.cell_count(), dynamics.observations[0].span.clone());
         let require = |bytes: f64, what: &str| memory::require(bytes, what).map_err(|error| error.at(&span));
-        require(BYTES_TO_PLAN * cells as f64, &format!("the operators on {cells} cells"))?;
+        require(BYTES_TO_PLAN * cells as f64, &format!("the operator on {cells} cells"))?;
         let likelihood = Self::of(Process::new(dynamics))?;
         let RouteSummary { name, detail, bytes, .. } = likelihood.route();
         let at_once = if likelihood.is_large() { 1 } else { rayon::current_num_threads() };

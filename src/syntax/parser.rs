@@ -136,12 +136,19 @@ impl<'a> Builder<'a> {
     /// The expression within `parent`, which lies under at most `depth` operators.
     fn formula(&self, parent: &Pair<Rule>, depth: usize) -> Result<Formula> {
         let list = child(parent, &[Rule::expression, Rule::enclosed]);
-        let operands = children(&list, &[Rule::number, Rule::text, Rule::call, Rule::name, Rule::group]).count();
-        let depth = depth + list.clone().into_inner().len() - operands;
+        let rules: Vec<Rule> = list.clone().into_inner().map(|pair| pair.as_rule()).collect();
+        let is_operator =
+            |rule: &&Rule| !matches!(rule, Rule::number | Rule::text | Rule::call | Rule::name | Rule::group);
+        // The terms of a sum lie side by side, so only the longest adds to its depth.
+        let terms = || rules.split(|rule| matches!(rule, Rule::add | Rule::subtract | Rule::through));
+        let longest = terms().map(|term| term.iter().filter(is_operator).count()).max().unwrap_or(0);
+        let depth = depth + terms().count() - 1 + longest;
         if depth > MOST_OPERATORS {
-            return Err(Diagnostic::input(format!("this expression has more than {MOST_OPERATORS} operators"))
-                .at(&self.span(&list))
-                .hint("combine the data in one column beforehand"));
+            return Err(Diagnostic::input(format!(
+                "this expression has more than {MOST_OPERATORS} operators in a row"
+            ))
+            .at(&self.span(&list))
+            .hint("combine the data in one column beforehand"));
         }
         PRECEDENCE
             .map_primary(|operand| self.operand(&operand, depth))

@@ -1,4 +1,4 @@
-//! Models with many parameters: linear coefficients against their closed form, and the rest against the paper's sampler.
+//! Models with many parameters: against closed forms, and against the paper's sampler.
 
 use serde_json::Value;
 
@@ -83,23 +83,32 @@ fn a_trend_in_raw_map_coordinates_is_the_one_in_centred_coordinates() {
     }
 }
 
+fn level(index: usize) -> f64 {
+    (index as f64).sin()
+}
+
+/// Cells that each have a level of their own, some `function` of a parameter, and see it with an error of 1.
+fn levels(count: usize, prior: &str, function: impl Fn(String) -> String) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("seen.csv", format!("x,value\n{}", lines(count, |index| format!("{}.5,{}", index, level(index)))));
+    let term = |index| format!("{} * max(0, 1 - abs(x - {index}.5))", function(format!("b{index}")));
+    let offset = (0..count).map(term).collect::<Vec<_>>().join(" + ");
+    let priors = lines(count, |index| format!("param b{index} ~ {prior}"));
+    let rest = format!(
+        "domain grid(x = 0 .. {count}, nx = {count})\ndata seen = field(\"seen.csv\")\nspecies c {{ decay(1) }}"
+    );
+    sandbox
+        .write("model.ou", format!("{rest}\n{priors}observe seen ~ stationary(c, error_sd = 1, offset = {offset})\n"));
+    sandbox
+}
+
 #[test]
 fn hundreds_of_coefficients_stay_linear() {
-    // Each of 300 cells has a level of its own, so that its posterior is that of one normal mean.
-    let sandbox = Sandbox::new();
-    let value = |index: usize| (index as f64).sin();
-    sandbox.write("seen.csv", format!("x,value\n{}", lines(300, |index| format!("{}.5,{}", index, value(index)))));
-    let levels: Vec<_> = (0..300).map(|index| format!("b{index} * max(0, 1 - abs(x - {index}.5))")).collect();
-    let priors = lines(300, |index| format!("param b{index} ~ normal(mean = 0, sd = 1)"));
-    let rest = "domain grid(x = 0 .. 300, nx = 300)\ndata seen = field(\"seen.csv\")\nspecies c { decay(1) }";
-    sandbox.write(
-        "model.ou",
-        format!("{rest}\n{priors}observe seen ~ stationary(c, error_sd = 1, offset = {})\n", levels.join(" + ")),
-    );
+    let sandbox = levels(300, "normal(mean = 0, sd = 1)", |name| name);
     let summary = fit(&sandbox, "model.ou", &[]);
     for index in 0..300 {
         let found = &summary["parameters"][format!("b{index}")];
-        assert!((number(&found["mean"]) - value(index) / 2.0).abs() < 4.5 * number(&found["mcse"]), "{found}");
+        assert!((number(&found["mean"]) - level(index) / 2.0).abs() < 4.5 * number(&found["mcse"]), "{found}");
         assert!((number(&found["sd"]) * 2_f64.sqrt() - 1.0).abs() < 0.1, "{found}");
     }
 }
@@ -125,12 +134,18 @@ fn factors_against_their_bounds_are_drawn_as_the_papers_sampler_draws_them() {
 
 #[test]
 fn many_other_parameters_go_to_nuts() {
-    let sandbox = sources(26, "log_normal(meanlog = -0.5, sdlog = 0.7)", "");
-    let [nuts, single] = ["auto", "metropolis"].map(|sampler| fit(&sandbox, "model.ou", &["--sampler", sampler]));
-    assert_eq!(nuts["sampling"]["kernel"], "nuts");
-    for (name, found) in nuts["parameters"].as_object().unwrap() {
-        assert_alike(found, &single["parameters"][name]);
+    // The logarithm of each is a normal mean with one observation, so that its posterior is log-normal.
+    let sandbox = levels(30, "log_normal(meanlog = 0, sdlog = 1)", |name| format!("log({name})"));
+    let summary = fit(&sandbox, "model.ou", &[]);
+    assert_eq!(summary["sampling"]["kernel"], "nuts");
+    let mut widths = 0.0;
+    for index in 0..30 {
+        let found = &summary["parameters"][format!("b{index}")];
+        let mean = (level(index) / 2.0 + 0.25).exp();
+        assert!((number(&found["mean"]) - mean).abs() < 4.5 * number(&found["mcse"]), "{found}");
+        widths += (number(&found["q97.5"]) / number(&found["q2.5"])).ln();
     }
+    assert!((widths / 30.0 / (2.0 * 1.96 * 0.5_f64.sqrt()) - 1.0).abs() < 0.025, "{widths}");
 }
 
 #[test]

@@ -92,6 +92,23 @@ fn the_missed_sources_are_found_with_any_seed() {
 }
 
 #[test]
+fn hundreds_of_stations_take_the_sparse_route_and_a_few_the_low_rank_one() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "model.ou",
+        "domain grid(x = 0 .. 60, y = 0 .. 40, nx = 60, ny = 40)\ndata seen = points(\"seen.csv\", value = \"value\")\n\
+         param k ~ half_normal(sd = 1)\n\
+         species c { diffusion(k)\n advection(vector(1, 0))\n decay(1)\n noise(sd = 1) }\n\
+         observe seen ~ averaged(c, window = 50, error_sd = 0.1)\n",
+    );
+    for (count, route) in [(4, "low rank"), (261, "sparse")] {
+        let rows: String = (0..count).map(|index| format!("{}.5,{}.5,0\n", index * 7 % 60, index * 11 % 39)).collect();
+        sandbox.write("seen.csv", format!("x,y,value\n{rows}"));
+        assert_eq!(sandbox.json(&["run", "model.ou", "--method", "map", "--no-report"])["route"], route);
+    }
+}
+
+#[test]
 #[ignore = "reads ../shared"]
 fn the_slow_models_converge_by_the_quickest_route() {
     for case in ["fifty-source-factors-slow", "many-covariates-slow-no-checkpoint", "raw-utm-trend-no-convergence"] {

@@ -12,7 +12,7 @@ const TELLING_GAIN: f64 = 4.5;
 const FEW: f64 = 8.0;
 
 /// From this share of a parameter's precision, the prior hides what the data say.
-const DOMINANT_SHARE: f64 = 0.7;
+const DOMINANT_SHARE: f64 = 0.6;
 
 /// A change in the log-likelihood across the prior that is as good as none.
 const SILENT: f64 = 1e-3;

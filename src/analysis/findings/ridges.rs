@@ -30,7 +30,7 @@ const MOVING: f64 = 0.3;
 
 /// A bend is followed on ridges this narrow, for this share of a parameter's value, in so many evaluations a side.
 const VERY_NARROW: f64 = 30.0;
-const BENT_REACH: f64 = 0.3;
+const BENT_REACH: f64 = 0.4;
 const REFITS: usize = 7;
 
 /// A loss of log-likelihood that is none, over so short a reach.

@@ -9,7 +9,8 @@ use std::collections::HashMap;
 use faer::{Col, ColRef, Mat, Side};
 use nuts_rs::rand::Rng;
 use nuts_rs::{
-    Chain as _, CpuLogpFunc, CpuMath, CpuMathError, FlowNutsSettings, HasDims, LogpError, Settings, StepSizeAdaptMethod,
+    Chain as _, CpuLogpFunc, CpuMath, CpuMathError, FlowNutsSettings, HasDims, KineticEnergyKind, LogpError, Settings,
+    StepSizeAdaptMethod,
 };
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -81,7 +82,9 @@ impl Hamiltonian {
     fn follow_trajectory(&self, walker: &mut Walker) {
         let size = self.frame.nrows();
         let step = (0.9 + 0.2 * walker.chain.random.random::<f64>()) * walker.stride(0) * (size as f64).powf(-0.25);
-        let mut settings = FlowNutsSettings { num_tune: 0, maxdepth: DEEPEST, ..FlowNutsSettings::default() };
+        // The default trajectories bend around the origin. Ours is the start, so they would not be reversible.
+        let trajectory_kind = KineticEnergyKind::Euclidean;
+        let mut settings = FlowNutsSettings { num_tune: 0, maxdepth: DEEPEST, trajectory_kind, ..Default::default() };
         settings.adapt_options.step_size_settings.adapt_options.method = StepSizeAdaptMethod::Fixed(step);
         settings.adapt_options.step_size_settings.jitter = None;
 

@@ -8,12 +8,13 @@ mod metropolis;
 mod mixture;
 mod regression;
 mod transport;
+mod warmup;
 
 use rand::SeedableRng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::diagnostics::{mean_effective_size, mean_error, median};
+use super::diagnostics::mean_error;
 use super::space::Space;
 use super::{Draws, Marginal, Mode};
 use crate::diagnostic::{Diagnostic, Result};
@@ -24,21 +25,16 @@ use effort::Effort;
 pub(crate) use effort::HIGHEST_R_HAT;
 use hamiltonian::{Hamiltonian, TYPICAL_STEPS};
 use metropolis::Metropolis;
-use mixture::{MOST_MODES, Visit};
+use mixture::MOST_MODES;
 
 /// The counted time of a round for one chain.
 const ROUND_SECONDS: f64 = 0.05;
 
-/// The most positions that one stage of warm-up records, in all chains together.
-const MOST_RECORDED: usize = 6000;
-
 /// How often draws that turn out poor may be given up for more warm-up.
 const MOST_RESTARTS: usize = 2;
 
-/// With more parameters outside the linear block than the first, independent proposals are not tried. With fewer
-/// than the second, Hamiltonian trajectories are not.
+/// With more parameters outside the linear block than this, independent proposals are not tried.
 const MOST_PROPOSED: usize = 24;
-const FEWEST_HAMILTONIAN: usize = 8;
 
 /// The algorithm that draws from the posterior.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -153,18 +149,14 @@ impl Sampler {
     /// A sampler for a nearly equal density that carries on from this one's positions and proposals.
     /// `None` if a position has no likelihood there. The plan's kind and number of chains must be the same.
     pub fn handed_on(&self, space: &Space, plan: Plan) -> Option<Self> {
-        let mut chains = self.chains.clone();
+        let mut last = self.clone();
         let fits = (plan.kind, plan.chains) == (self.plan.kind, self.plan.chains);
-        (fits && chains.iter_mut().all(|chain| chain.revisit(space))).then(|| {
-            // Its steps count as warm-up, unless the length of that is given.
-            let (warmed, stages) =
-                if plan.warmup.is_none() { (self.warmed + self.steps, self.stages.max(1)) } else { (0, 1) };
-            Self {
-                warmed,
-                stages,
-                earlier: self.earlier.clone(),
-                ..Self::warming(space, plan, self.kernel.clone(), &self.modes, chains)
-            }
+        (fits && last.chains.iter_mut().all(|chain| chain.revisit(space))).then(|| {
+            // Its draws count as warm-up, unless the length of that is given.
+            last.count_as_warmup(space);
+            let (warmed, stages) = if plan.warmup.is_none() { (last.warmed, last.stages.max(1)) } else { (0, 1) };
+            let Self { kernel, modes, chains, earlier, .. } = last;
+            Self { warmed, stages, earlier, ..Self::warming(space, plan, kernel, &modes, chains) }
         })
     }
 
@@ -299,103 +291,12 @@ impl Sampler {
         }
     }
 
-    /// Begins a stage of warm-up, or sampling if the warm-up that was asked for is over.
-    fn begin_stage(&mut self, steps: usize, autocorrelation_time: f64) {
-        let steps = match self.plan.warmup.map(|all| all.saturating_sub(self.warmed)) {
-            Some(0) => return self.begin_sampling(autocorrelation_time),
-            Some(left) if left < 2 * steps => left,
-            _ => steps,
-        };
-        self.begin(Phase::WarmUp, steps, (steps * self.chains.len()).div_ceil(MOST_RECORDED).min(steps));
-    }
-
     fn begin_sampling(&mut self, autocorrelation_time: f64) {
         let keeps_every_step = self.plan.kind == SamplerKind::Metropolis && self.plan.draws.is_some();
         let thinning = if keeps_every_step { 1 } else { self.effort.thinning(autocorrelation_time, self.plan.draws) };
         let draws = self.plan.draws.unwrap_or_else(|| self.effort.first_draws(thinning));
         self.earlier = Default::default();
         self.begin(Phase::Sampling, draws * thinning, thinning);
-    }
-
-    fn end_stage(&mut self, space: &Space) {
-        (self.warmed, self.stages) = (self.warmed + self.steps, self.stages + 1);
-        let autocorrelation_time = self.learn(space);
-        let least_stages = if matches!(self.kernel, Kernel::Hamiltonian(_)) { 3 } else { 2 };
-        if self.turn_hamiltonian(space, autocorrelation_time) {
-            self.begin_stage(self.effort.first_stage(), 1.0);
-        } else if self.plan.warmup.is_none()
-            && self.stages >= least_stages
-            && self.effort.has_warmed_up(self.warmed, autocorrelation_time)
-        {
-            self.begin_sampling(autocorrelation_time);
-        } else {
-            self.begin_stage(self.steps + self.steps * 3 / 4, autocorrelation_time);
-        }
-    }
-
-    /// Changes the kernel, if independent proposals have had their chance and trajectories would be quicker.
-    fn turn_hamiltonian(&mut self, space: &Space, autocorrelation_time: f64) -> bool {
-        let kernel = Kernel::Hamiltonian(Hamiltonian::new(&self.modes));
-        let ((seconds, _), (rival, _)) = (self.kernel.work(space), kernel.work(space));
-        let has_room = self.plan.warmup.is_none_or(|all| all >= self.warmed + 3 * self.effort.first_stage());
-        let is_due =
-            matches!(self.kernel, Kernel::Blended(_)) && space.nonlinear.len() >= FEWEST_HAMILTONIAN && self.stages > 3;
-        if !(is_due && has_room && autocorrelation_time > 20.0 && autocorrelation_time * seconds > 2.0 * rival) {
-            return false;
-        }
-        let mut chains = self.chains.clone();
-        if !chains.iter_mut().all(|chain| chain.start_afresh(space)) {
-            return false;
-        }
-        self.effort = Effort::new(rival, 1, self.plan.chains, self.plan.goal);
-        (self.kernel, self.chains, self.stages, self.earlier) = (kernel, chains, 0, Default::default());
-        true
-    }
-
-    /// Fits the kernel to the records of this stage and the last. Returns the steps for one independent draw.
-    fn learn(&mut self, space: &Space) -> f64 {
-        let (width, chains) = (self.width(), self.chains.len());
-        let unconstrained =
-            |chain: &Chain| chain.record.chunks_exact(width).map(|row| space.unconstrain(row)).collect();
-        let visited: Vec<Vec<Vec<f64>>> = self.chains.iter().map(unconstrained).collect();
-        let size = |index: usize| {
-            mean_effective_size(&visited.iter().flatten().map(|row| row[index]).collect::<Vec<_>>(), chains)
-                .unwrap_or(1.0)
-        };
-        let sizes: Vec<f64> = (0..space.dimension()).map(size).collect();
-        let autocorrelation_time = (self.steps * chains) as f64 / sizes.iter().copied().fold(f64::INFINITY, f64::min);
-        match &mut self.kernel {
-            Kernel::Hamiltonian(kernel) => kernel.adapt(&visited, median(&sizes)),
-            Kernel::Blended(kernel) if !space.nonlinear.is_empty() => {
-                let levels =
-                    self.chains.iter().flat_map(|chain| chain.record.chunks_exact(width)).map(|row| row[width - 1]);
-                let rows = visited.iter().flatten().zip(levels);
-                let records: Vec<f64> = rows
-                    .flat_map(|(row, level)| space.nonlinear.iter().map(|&index| row[index]).chain([level]))
-                    .collect();
-                let (count, effective_size) = (
-                    space.nonlinear.len(),
-                    median(&space.nonlinear.iter().map(|&index| sizes[index]).collect::<Vec<_>>()),
-                );
-                let rows: Vec<&[f64]> =
-                    records.chunks_exact(count + 1).chain(self.earlier.0.chunks_exact(count + 1)).collect();
-                let visits = rows.chunk_by(|one, other| one[..count] == other[..count]).map(|stay| Visit {
-                    unconstrained: &stay[0][..count],
-                    log_density: stay[0][count],
-                    stay: stay.len() as f64,
-                });
-                // Effective sizes are those of means, and understate what slow chains tell of the shape.
-                kernel.adapt(
-                    &visits.collect::<Vec<_>>(),
-                    1.5 * (effective_size + self.earlier.1),
-                    autocorrelation_time,
-                    self.stages > 1,
-                );
-                self.earlier = (records, effective_size);
-            }
-            _ => {}
-        }
-        autocorrelation_time
     }
 
     /// Finishes, extends the run, or goes back to warm-up if the chains have met what the proposal did not foresee.
@@ -413,20 +314,11 @@ impl Sampler {
         if self.plan.draws.is_some() || shortfall <= 1.0 || wanted <= draws {
             (self.phase, self.marginals) = (Phase::Finished, Some(marginals));
         } else if of_parameters > 2.5 && may_restart {
-            self.count_as_warmup(space);
+            let autocorrelation_time = self.count_as_warmup(space);
+            self.restarts += 1;
+            self.begin_stage(self.steps / 2, autocorrelation_time);
         } else {
             self.steps = wanted * self.thinning;
         }
-    }
-
-    fn count_as_warmup(&mut self, space: &Space) {
-        let width = self.width();
-        let stride = (self.steps / self.thinning * self.chains.len()).div_ceil(MOST_RECORDED);
-        for chain in &mut self.chains {
-            chain.record = chain.record.chunks_exact(width).step_by(stride).flatten().copied().collect();
-        }
-        (self.warmed, self.restarts) = (self.warmed + self.steps, self.restarts + 1);
-        let autocorrelation_time = self.learn(space);
-        self.begin_stage(self.steps / 2, autocorrelation_time);
     }
 }

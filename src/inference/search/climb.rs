@@ -85,16 +85,7 @@ impl Climb {
                 }
                 Some(_) => self.measure(landscape),
                 None if self.iterations >= last => return,
-                None => self.run_leg(
-                    &Leg {
-                        landscape,
-                        tolerance,
-                        abandon,
-                        climb: RefCell::new(self.clone()),
-                        reached: RefCell::new(None),
-                    },
-                    last,
-                ),
+                None => self.run_leg(landscape, tolerance, abandon, last),
             }
         }
     }
@@ -111,6 +102,16 @@ impl Climb {
     pub fn finish(mut self, landscape: &dyn Landscape, tolerance: f64) -> Self {
         self.advance(landscape, tolerance, &|_, _| false, u64::MAX);
         self
+    }
+
+    /// Goes as far as it can without measuring the curvature at the top. Returns whether that looks like a maximum.
+    pub fn approach(&mut self, landscape: &dyn Landscape, tolerance: f64) -> bool {
+        loop {
+            match self.verdict(landscape, tolerance, &|_, _| false) {
+                Some(ending) => return ending == Ending::Converged,
+                None => self.run_leg(landscape, tolerance, &|_, _| false, MOST_ITERATIONS),
+            }
+        }
     }
 
     fn measure(&mut self, landscape: &dyn Landscape) {
@@ -142,7 +143,9 @@ impl Climb {
         Some(((coordinates + &step).iter().copied().collect(), 0.5 * (gradient.transpose() * &step)))
     }
 
-    fn run_leg(&mut self, leg: &Leg, last: u64) {
+    fn run_leg(&mut self, landscape: &dyn Landscape, tolerance: f64, abandon: Abandon, last: u64) {
+        let leg =
+            &Leg { landscape, tolerance, abandon, climb: RefCell::new(self.clone()), reached: RefCell::new(None) };
         let solver = TrustRegion::new(
             Steihaug::new()
                 .with_max_iters(10 + 3 * leg.landscape.range().len() as u64)

@@ -9,7 +9,7 @@ use super::landscape::{Landscape, Trial};
 
 /// The steps before any curvature is known, and the longest ever taken.
 const FIRST_STEP: f64 = 1e-4;
-const LONGEST_STEP: f64 = 2e-3;
+const LONGEST_STEP: f64 = 5e-4;
 
 /// The length that steps aim for, in standard deviations.
 const AIMED_STEP: f64 = 0.01;

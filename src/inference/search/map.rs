@@ -63,7 +63,11 @@ fn refine(space: &Space, mode: &Mode) -> Option<Maximum> {
             };
             (0..point.len()).filter(|&one| nearest_bound(trial, one).is_some_and(|bound| is_pole(one, bound))).collect()
         };
-        climb = climb.finish(&profile, TOLERANCE);
+        // A curvature would be measured in vain if a parameter is about to be pinned.
+        let is_at_top = climb.approach(&profile, TOLERANCE);
+        if !(is_at_top && outer.iter().any(|&parameter| nearest_bound(&climb.trial, parameter).is_some())) {
+            climb = climb.finish(&profile, TOLERANCE);
+        }
 
         let mut top = (climb.trial.point.clone(), climb.trial.log_posterior);
         let (mut pinned_more, poles) = (false, poles(&climb.trial));
@@ -83,7 +87,8 @@ fn refine(space: &Space, mode: &Mode) -> Option<Maximum> {
             }
         }
         if !pinned_more {
-            return Some(describe(space, mode, &climb.persist(&profile, TOLERANCE), &pinned, &poles));
+            let climb = climb.finish(&profile, TOLERANCE).persist(&profile, TOLERANCE);
+            return Some(describe(space, mode, &climb, &pinned, &poles));
         }
         point = top.0;
     }

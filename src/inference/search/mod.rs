@@ -36,6 +36,9 @@ const AFFORDABLE_SECONDS: f64 = 0.4;
 /// With trials as slow as this, a climb waits for the last one's mode, so that it can be abandoned on the way there.
 const SLOW_SECONDS: f64 = 0.3;
 
+/// How much further from a mode the inner coordinates may put a trial than the outer ones do, in squared distance.
+const INNER_LEEWAY: f64 = 15.0;
+
 /// The most modes that are probed for rivals.
 const MOST_PROBED: usize = 8;
 
@@ -46,6 +49,8 @@ pub(crate) struct Search {
     planned: usize,
     made: usize,
     climbs: Vec<Climb>,
+    /// Whether they began at fresh starts. Probes may begin side by side, and yet differ in their inner coordinates.
+    are_fresh: bool,
     found: Vec<Mode>,
     /// The modes whose surroundings have been probed.
     probed: Vec<Vec<f64>>,
@@ -65,6 +70,7 @@ impl Search {
             planned,
             made: 0,
             climbs: Vec::new(),
+            are_fresh: false,
             found: Vec::new(),
             probed: Vec::new(),
             is_finished: false,
@@ -122,6 +128,7 @@ impl Search {
             let rivals = probes::rivals(&profile, best, &self.found, self.starts.seed);
             self.probed.push(best.marginal.centre.clone());
             self.climbs = rivals.into_iter().map(|trial| Climb::new(trial, None)).collect();
+            self.are_fresh = false;
         } else if self.made < self.wanted() {
             // The size of a batch must not depend on the threads, since a climb knows the modes of earlier batches.
             let batch = if profile.seconds() > SLOW_SECONDS {
@@ -137,7 +144,7 @@ impl Search {
                 |trial: &Trial| (!profile.is_cheap_to_measure()).then(|| Curvature::guessed(profile.own(trial).1));
             let start = |trial: Trial| Climb::new(trial.clone(), guess(&trial));
             self.climbs = self.starts.take(&profile, batch)?.into_iter().map(start).collect();
-            self.made += batch;
+            (self.made, self.are_fresh) = (self.made + batch, true);
         } else if self.found.is_empty() {
             return Err(starts::nowhere_to_start(space));
         } else {
@@ -157,7 +164,7 @@ impl Search {
         let (space, known) = (profile.space, &self.found);
         let abandon =
             |trial: &Trial, aim: Option<&[f64]>| known.iter().any(|mode| is_heading_for(profile, mode, trial, aim));
-        let may_meet = self.climbs.len() > 1 && !profile.is_cheap_to_measure();
+        let may_meet = self.are_fresh && self.climbs.len() > 1 && !profile.is_cheap_to_measure();
         let iterations =
             if may_meet { LEAST_ITERATIONS } else { (ROUND_SECONDS / profile.seconds()).max(LEAST_ITERATIONS) } as u64;
         let advanced = space.map(&self.climbs, f64::INFINITY, |climb| {
@@ -166,8 +173,8 @@ impl Search {
             let is_highest = known.iter().all(|mode| !mode.converged || mode.log_marginal < climb.trial.log_density);
             if is_highest { climb.persist(profile, TOLERANCE) } else { climb }
         });
-        let goes_on =
-            |climb: &&Climb| climb.ending.is_none() && !advanced.iter().any(|other| climb.follows(other, profile));
+        let follows = |climb: &Climb| may_meet && advanced.iter().any(|other| climb.follows(other, profile));
+        let goes_on = |climb: &&Climb| climb.ending.is_none() && !follows(climb);
         self.climbs = advanced.iter().filter(goes_on).cloned().collect();
         advanced.iter().filter_map(|climb| mode_at(space, climb)).for_each(|mode| self.admit(mode));
     }
@@ -190,9 +197,11 @@ fn is_heading_for(profile: &Profile, mode: &Mode, trial: &Trial, aim: Option<&[f
         return false;
     }
     let expected = mode.marginal.squared_distance(&profile.space.unconstrain_nonlinear(&trial.point)) / 2.0;
-    let outer = || mode.laplace.select(&profile.free[profile.range()].iter().map(|one| one.0).collect::<Vec<_>>());
+    let outer = mode.laplace.select(&profile.free[profile.range()].iter().map(|one| one.0).collect::<Vec<_>>());
     let on_its_flank = expected < 30.0 && (drop - expected).abs() < 0.5 + 0.3 * expected;
-    on_its_flank || aim.is_some_and(|aim| outer().squared_distance(aim) < 4.0)
+    // Another mode may differ in the inner coordinates alone.
+    let is_alike = expected < 8.0 + INNER_LEEWAY * outer.squared_distance(&trial.coordinates[profile.range()]);
+    on_its_flank || is_alike && aim.is_some_and(|aim| outer.squared_distance(aim) < 4.0)
 }
 
 fn mode_at(space: &Space, climb: &Climb) -> Option<Mode> {

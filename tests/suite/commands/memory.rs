@@ -45,6 +45,22 @@ fn grids_tables_and_packed_files_are_refused_with_an_estimate() {
 }
 
 #[test]
+fn a_factorisation_that_fills_in_is_refused_with_an_estimate() {
+    let sandbox = Sandbox::new();
+    let rows = |row: &dyn Fn(usize) -> String| (1..30_000).map(row).collect::<String>();
+    sandbox.write("edges.csv", format!("from,to\n{}", rows(&|node| format!("0,{node}\n"))));
+    let seen = |node: usize| if node % 10 == 3 { String::new() } else { format!("{node},1\n") };
+    sandbox.write("seen.csv", format!("node,value\n{}", rows(&seen)));
+    sandbox.write(
+        "hub.ou",
+        "domain graph(\"edges.csv\")\ndata seen = field(\"seen.csv\")\nparam k ~ half_normal(sd = 1)\n\
+         species c { diffusion(k)\n decay(1)\n noise(sd = 1) }\nobserve seen ~ averaged(c, window = 50)\n",
+    );
+    let message = fails(&sandbox, &["eval", "hub.ou", "--at", "k=1"], "2");
+    assert_contains(&message, "to integrate out 3001 unknowns), needs about");
+}
+
+#[test]
 fn memory_and_threads_that_run_out_unforeseen_end_with_a_message() {
     let sandbox = sound_model();
     // Nothing estimates a file of settings.
