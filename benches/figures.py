@@ -75,10 +75,12 @@ class Bench:
     def data(self) -> Path:
         return self.shared / "sulfate-2011"
 
+    def baseline(self, refine: int = 1) -> Any:
+        return json.loads(subprocess.check_output([sys.executable, self.shared / "bench/baseline.py", str(refine)]))
+
     def unit(self, refine: int = 1) -> float:
         """The seconds that one evaluation of the baseline takes now."""
-        printed = subprocess.check_output([sys.executable, self.shared / "bench/baseline.py", str(refine)])
-        result = json.loads(printed)
+        result = self.baseline(refine)
         print(f"one unit at {result['cells']:,} cells: {result['seconds_per_evaluation']:.4f} s")
         return float(result["seconds_per_evaluation"])
 
@@ -111,14 +113,26 @@ class Bench:
             fits.append(Fit(seconds, processor_seconds, megabytes, json.loads(output)))
         return sorted(fits, key=lambda fit: fit.seconds)[seeds // 2]
 
+    def units(self, model: Path, *flags: str) -> float:
+        """The median over nine seeds, each against a unit of its own, since the speed of a shared machine drifts."""
+        ratios = []
+        for seed in range(1, 10):
+            unit = self.baseline()["seconds_per_evaluation"]
+            common = ["--no-report", "--force", "--out", "run", "--seed", str(seed)]
+            ratios.append(self.execute("run", model, *common, *flags)[0] / unit)
+        return float(statistics.median(ratios))
+
     def show_fit(self, name: str, model: Path, unit: float, most: float | None, ess: float, seeds: int = 3) -> Fit:
         fit = self.fit(model, "--no-report", seeds=seeds)
         self.show(f"{name}: units", fit.seconds / unit, most=most)
+        self.show_quality(fit, ess)
+        return fit
+
+    def show_quality(self, fit: Fit, ess: float) -> None:
         self.show("    least bulk ESS", fit.worst("ess_bulk", min), least=ess)
         self.show("    largest R-hat", fit.worst("r_hat", max), most=1.01)
         if fast := fit.summary.get("fast_likelihood"):
             self.show("    largest error of the fast likelihood", fast["largest_error"], most=0.01)
-        return fit
 
     def variant(self, name: str, declarations: str) -> Path:
         path = self.scratch / f"{name.replace(' ', '-')}.ou"
@@ -138,10 +152,11 @@ def likelihood(bench: Bench) -> None:
 
 def sulfate(bench: Bench) -> None:
     unit, model = bench.unit(), bench.data / "sulfate.ou"
-    plain = bench.show_fit("sulfate.ou", model, unit, 10, 4000, seeds=25)
+    plain = bench.fit(model, "--no-report", seeds=9)
+    bench.show("sulfate.ou: units", bench.units(model), most=10)
+    bench.show_quality(plain, 4000)
     bench.show("    peak MB", plain.megabytes, most=300)
-    maximum = bench.fit(model, "--no-report", "--method", "map", seeds=9)
-    bench.show("its maximum with errors: units", maximum.seconds / unit, most=8)
+    bench.show("its maximum with errors: units", bench.units(model, "--method", "map"), most=8)
     free = bench.variant("delta free", "param delta ~ log_normal(meanlog = 4, sdlog = 3)")
     bench.show_fit("with delta free", free, unit, 200, 1000)
     exact = bench.fit(model, "--no-report", "--exact", seeds=1)

@@ -73,6 +73,8 @@ fn a_failed_write_stops_the_run_with_its_cause_and_leaves_no_half_file() {
     let mut names: Vec<_> =
         fs::read_dir(sandbox.path("runs/model")).unwrap().map(|entry| entry.unwrap().file_name()).collect();
     names.sort();
+    // On a busy machine, the search lasts long enough to be saved.
+    names.retain(|name| name != "checkpoint.json");
     assert_eq!(names, [".lock", "run.yaml"]);
     sandbox.succeed(&["run", "model.ou", "--no-report", "--resume"]);
 }

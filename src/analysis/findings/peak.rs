@@ -27,11 +27,11 @@ pub(super) struct Peak<'a, 'd> {
 /// One parameter at the mode.
 pub(super) struct Local {
     pub value: f64,
-    /// The change in its value for one standard deviation of its place.
+    /// The change in its value for one standard deviation of its coordinate.
     pub step: f64,
     /// Its variance over what that would be if the others were known.
     pub inflation: f64,
-    /// What its prior and its transform add to the log density's slope, for one standard deviation of its place.
+    /// What its prior and its transform add to the log density's slope, for one standard deviation of its coordinate.
     pub prior_slope: f64,
     /// The same for minus the curvature, so the share of its precision that its prior supplies.
     pub prior_share: f64,
@@ -52,7 +52,7 @@ pub(super) struct Parabola {
 }
 
 impl Parabola {
-    /// Through the origin and two further points, each an offset and a height.
+    /// Through the origin and two further points, each an offset and a log density.
     pub fn through([one, at_one]: [f64; 2], [other, at_other]: [f64; 2]) -> Self {
         let curvature = -2.0 * (at_other / other - at_one / one) / (other - one);
         Self { slope: at_one / one + curvature * one / 2.0, curvature }
@@ -67,14 +67,16 @@ impl<'a, 'd> Peak<'a, 'd> {
         let mut whitened = Mat::from_fn(size, size, |row, column| if row == column { sds[row] } else { 0.0 });
         solve_lower_triangular_in_place(root.as_ref(), whitened.as_mut(), Par::Seq);
         let local = |index: usize| {
-            let (transform, place, sd) = (space.transforms[index], mode.laplace.centre[index], sds[index]);
-            let prior =
-                |place: f64| log_prior(space, mode, index, transform.constrain(place)) + transform.log_slope(place);
-            let [behind, ahead] = [-0.1, 0.1].map(|offset| [offset, prior(place + offset * sd) - prior(place)]);
+            let (transform, unconstrained, sd) = (space.transforms[index], mode.laplace.centre[index], sds[index]);
+            let prior = |unconstrained: f64| {
+                log_prior(space, mode, index, transform.constrain(unconstrained)) + transform.log_slope(unconstrained)
+            };
+            let [behind, ahead] =
+                [-0.1, 0.1].map(|offset| [offset, prior(unconstrained + offset * sd) - prior(unconstrained)]);
             let Parabola { slope, curvature } = Parabola::through(behind, ahead);
             Local {
                 value: mode.point[index],
-                step: sd * transform.slope(place),
+                step: sd * transform.slope(unconstrained),
                 inflation: whitened.col(index).squared_norm_l2(),
                 prior_slope: slope,
                 prior_share: curvature,
@@ -119,16 +121,18 @@ impl<'a, 'd> Peak<'a, 'd> {
     pub fn gain_without_prior(&self, owner: usize, steps: f64) -> Option<f64> {
         let (space, mode) = (self.space, self.mode);
         let sd = self.covariance[(owner, owner)].sqrt();
-        let follow = |(place, covariance): (&f64, &f64)| place + steps * covariance / sd;
-        let place: Vec<f64> = mode.laplace.centre.iter().zip(self.covariance.col_as_slice(owner)).map(follow).collect();
-        let mut point = space.constrain(&place);
+        let follow = |(unconstrained, covariance): (&f64, &f64)| unconstrained + steps * covariance / sd;
+        let unconstrained: Vec<f64> =
+            mode.laplace.centre.iter().zip(self.covariance.col_as_slice(owner)).map(follow).collect();
+        let mut point = space.constrain(&unconstrained);
         point[owner] = self.marginals[owner].value + steps * self.marginals[owner].step;
-        let prior = |index: usize, point: &[f64], place: &[f64]| {
-            space.density.log_prior_of(index, point) + space.transforms[index].log_slope(place[index])
+        let prior = |index: usize, point: &[f64], unconstrained: &[f64]| {
+            space.density.log_prior_of(index, point) + space.transforms[index].log_slope(unconstrained[index])
         };
         let others = (0..point.len()).filter(|&index| index != owner);
-        let priors: f64 =
-            others.map(|index| prior(index, &point, &place) - prior(index, &mode.point, &mode.laplace.centre)).sum();
+        let priors: f64 = others
+            .map(|index| prior(index, &point, &unconstrained) - prior(index, &mode.point, &mode.laplace.centre))
+            .sum();
         Some(priors + self.gain(&point)?).filter(|gain| gain.is_finite())
     }
 

@@ -21,6 +21,7 @@ use crate::inference::Wanted;
 use crate::inference::mode::{Laplace, Mode};
 
 const AIMED_ACCEPTANCE: f64 = 0.85;
+const HIGHEST_AIM: f64 = 0.98;
 const DEEPEST: u64 = 9;
 
 /// The gradients that a transition typically takes.
@@ -109,7 +110,12 @@ impl Hamiltonian {
         }
         walker.count(refusal);
         walker.chain.tally.divergences += u64::from(diverged && refusal.is_none());
-        walker.adapt(0, if acceptance.is_finite() { acceptance } else { 0.0 }, AIMED_ACCEPTANCE);
+        if diverged && refusal.is_none() {
+            // The second stride is the share of the usual rejections to allow. Each divergence in warm-up lowers it.
+            walker.adapt(1, 0.0, 0.4);
+        }
+        let aim = 1.0 - ((1.0 - AIMED_ACCEPTANCE) * walker.stride(1)).max(1.0 - HIGHEST_AIM);
+        walker.adapt(0, if acceptance.is_finite() { acceptance } else { 0.0 }, aim);
     }
 
     /// Proposes the point that has the same scores under another mode. No trajectory leads from one to the other.

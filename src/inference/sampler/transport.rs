@@ -12,10 +12,10 @@ use super::regression::{Design, Line};
 use crate::inference::mode::Laplace;
 use crate::linalg::dot;
 
-/// The scores at which a shape follows the sample's quantiles.
+/// The scores at which a skew follows the sample's quantiles.
 const KNOTS: [f64; 7] = [-2.2, -1.4, -0.7, 0.0, 0.7, 1.4, 2.2];
 
-/// Beyond the knots a shape is stretched by this, since tails that are too light make a chain stick.
+/// Beyond the knots a skew is stretched by this, since tails that are too light make a chain stick.
 const TAIL_STRETCH: f64 = 1.2;
 
 /// The limit on the logarithm of a spread's dependence on earlier coordinates.
@@ -38,7 +38,7 @@ pub(super) struct Transport {
 struct Layer {
     centre: Line,
     log_spread: Line,
-    shape: Shape,
+    skew: Skew,
     /// For the features that later layers use: of the coordinate itself, and of it whitened.
     plain: Standard,
     white: Standard,
@@ -90,8 +90,8 @@ impl Layer {
             residuals.iter_mut().zip(spreads).for_each(|(residual, spread)| *residual /= spread);
         }
         let caution = 1.0 + (2 + centre.terms.len() + log_spread.terms.len()) as f64 / effective_size;
-        let shape = Shape::fit(&residuals, weights, effective_size, caution);
-        Self { centre, log_spread, shape, plain: Standard::of(plain, weights), white: Standard::of(white, weights) }
+        let skew = Skew::fit(&residuals, weights, effective_size, caution);
+        Self { centre, log_spread, skew, plain: Standard::of(plain, weights), white: Standard::of(white, weights) }
     }
 }
 
@@ -101,19 +101,19 @@ fn limited_exp(log_spread: f64) -> f64 {
 
 /// An increasing, piecewise linear function from scores to residuals.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Shape {
+struct Skew {
     values: [f64; KNOTS.len()],
     /// Below each knot, and above the last.
     slopes: [f64; KNOTS.len() + 1],
 }
 
-impl Default for Shape {
+impl Default for Skew {
     fn default() -> Self {
         Self { values: KNOTS, slopes: [1.0; KNOTS.len() + 1] }
     }
 }
 
-impl Shape {
+impl Skew {
     /// The sample's quantiles, shrunk towards a Gaussian's as far as chance could explain the difference.
     fn fit(residuals: &[f64], weights: &[f64], effective_size: f64, caution: f64) -> Self {
         let Standard { mean, inverse_sd } = Standard::of(residuals, weights);
@@ -206,7 +206,7 @@ impl Transport {
         let (mut unconstrained, mut whitened) = (vec![0.0; size], Vec::with_capacity(size));
         let mut features = Vec::with_capacity(FEATURES * size);
         for (position, (layer, &score)) in self.layers.iter().zip(scores).enumerate() {
-            let white = layer.centre.at(&features) + layer.spread(&features) * layer.shape.residual(score);
+            let white = layer.centre.at(&features) + layer.spread(&features) * layer.skew.residual(score);
             whitened.push(white);
             let offset = self.row_times(position, &whitened);
             unconstrained[self.order[position]] = self.frame.centre[position] + offset;
@@ -223,7 +223,7 @@ impl Transport {
         let (mut log_volume, mut volume) = (self.log_volume, 1.0);
         for ((layer, offset), entry) in self.layers.iter().zip(offsets).zip(&mut scores) {
             let spread = layer.spread(&features);
-            let (score, slope) = layer.shape.score((*entry - layer.centre.at(&features)) / spread);
+            let (score, slope) = layer.skew.score((*entry - layer.centre.at(&features)) / spread);
             features.extend(layer.features(offset, *entry));
             *entry = score;
             volume *= spread * slope;

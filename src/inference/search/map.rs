@@ -1,19 +1,22 @@
 //! The maximum of the posterior on the declared scale, which may lie on a bound.
 
-use faer::Mat;
+use faer::{Col, Mat};
 
 use super::climb::{Climb, Ending};
 use super::curvature::Curvature;
 use super::landscape::{Landscape, Trial};
 use super::profile::{Goal, Profile};
 use crate::diagnostic::{Diagnostic, Result, quoted_list};
-use crate::inference::Mode;
+use crate::inference::mode::{Laplace, Mode};
 use crate::inference::space::Space;
 
 const TOLERANCE: f64 = 1e-6;
 
 /// A parameter that has come this much nearer to a bound than the mode was is tried on the bound itself.
 const APPROACH: f64 = 0.02;
+
+/// The share of the foreseen way to the maximum that is gone at once. It must stop short of any bound.
+const MOST_FORESEEN: f64 = 0.95;
 
 /// Without the Jacobian the modes can change order, but not from this far behind.
 const CONTENDING: f64 = 30.0;
@@ -42,7 +45,7 @@ pub(crate) fn maximise(space: &Space, modes: &[Mode]) -> Result<Maximum> {
 fn refine(space: &Space, mode: &Mode) -> Option<Maximum> {
     let coordinates = space.density.coordinates();
     let folded = |&parameter: &usize| (parameter, space.transforms[parameter].folded_at(mode.point[parameter]));
-    let (mut pinned, mut point) = (vec![false; space.dimension()], mode.point.clone());
+    let (mut pinned, mut point) = (vec![false; space.dimension()], foreseen(space, mode));
     loop {
         let profile = Profile::new(
             space,
@@ -51,7 +54,9 @@ fn refine(space: &Space, mode: &Mode) -> Option<Maximum> {
         );
         let outer: Vec<usize> = profile.free[profile.range()].iter().map(|one| one.0).collect();
         let expected = Curvature::expected(mode.laplace.select(&outer).root.as_ref());
-        let mut climb = Climb::new(profile.trial(&point, f64::NEG_INFINITY)?, expected);
+        let start = |point: &[f64]| profile.trial(point, f64::NEG_INFINITY);
+        let first = start(&point).filter(|trial| pinned.contains(&true) || trial.log_posterior >= mode.log_posterior);
+        let mut climb = Climb::new(first.or_else(|| start(&mode.point).filter(|_| !pinned.contains(&true)))?, expected);
         let nearest_bound = |trial: &Trial, parameter: usize| {
             let is_near =
                 |bound: &f64| (trial.point[parameter] - bound).abs() < APPROACH * (mode.point[parameter] - bound).abs();
@@ -92,6 +97,20 @@ fn refine(space: &Space, mode: &Mode) -> Option<Maximum> {
         }
         point = top.0;
     }
+}
+
+/// Where the Gaussian at a mode puts the maximum once the Jacobian is taken out, as far as that is a short way.
+fn foreseen(space: &Space, mode: &Mode) -> Vec<f64> {
+    let Laplace { centre, root } = &mode.laplace;
+    let pull = Col::from_fn(centre.len(), |index| space.transforms[index].log_slope_derivative(centre[index]));
+    let (shift, mut point) = (root * (root.transpose() * pull), mode.point.clone());
+    let share = 1.0 / shift.norm_max().max(1.0);
+    for &parameter in &space.nonlinear {
+        // A straight step on the declared scale, where a bound is a finite way off.
+        point[parameter] -=
+            MOST_FORESEEN * share * shift[parameter] * space.transforms[parameter].slope(centre[parameter]);
+    }
+    point
 }
 
 fn with(point: &[f64], parameter: usize, value: f64) -> Vec<f64> {
