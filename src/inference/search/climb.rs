@@ -3,7 +3,7 @@
 //! Gradients are exact. The curvature is measured by differences of them at the top, and after every step if that is
 //! cheap; otherwise it is carried along by quasi-Newton updates.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use argmin::core::{
     CostFunction, Error, Executor, Gradient, Hessian, IterState, KV, Problem, Solver, State, TerminationReason,
@@ -144,8 +144,14 @@ impl Climb {
     }
 
     fn run_leg(&mut self, landscape: &dyn Landscape, tolerance: f64, abandon: Abandon, last: u64) {
-        let leg =
-            &Leg { landscape, tolerance, abandon, climb: RefCell::new(self.clone()), reached: RefCell::new(None) };
+        let leg = &Leg {
+            landscape,
+            tolerance,
+            abandon,
+            climb: RefCell::new(self.clone()),
+            reached: RefCell::new(None),
+            is_outdated: Cell::new(false),
+        };
         let solver = TrustRegion::new(
             Steihaug::new()
                 .with_max_iters(10 + 3 * leg.landscape.range().len() as u64)
@@ -221,6 +227,8 @@ struct Leg<'a> {
     climb: RefCell<Climb>,
     /// The last trial that was higher, until argmin has accepted it.
     reached: RefCell<Option<Trial>>,
+    /// Whether a failed step has changed the curvature, which argmin asks for again only after a good one.
+    is_outdated: Cell<bool>,
 }
 
 /// What argmin minimises: the fall in log density from the start of a leg, in units that cannot overflow.
@@ -273,6 +281,9 @@ impl CostFunction for &Origin<'_> {
         climb.disappointments = if is_poor { climb.disappointments + 1 } else { 0 };
         // argmin keeps its radius to itself, so the next leg starts from this one's last step.
         climb.radius = (step.norm_l2() * if is_poor { 0.5 } else { 2.0 }).clamp(1e-100, LONGEST_STEP);
+        if let Some(curvature) = climb.curvature.as_mut().filter(|_| reached.is_finite() && reached < level) {
+            self.leg.is_outdated.set(curvature.stiffen(step.as_ref(), promised + level - reached));
+        }
         *self.leg.reached.borrow_mut() = trial.filter(|trial| trial.log_density > level);
         Ok((self.log_density - reached) / self.unit)
     }
@@ -313,7 +324,7 @@ impl Hessian for &Origin<'_> {
     }
 }
 
-/// A solver that stops when the climb has a verdict.
+/// A solver that stops when the climb has a verdict, or needs a new leg.
 struct Paused<'a, S> {
     solver: S,
     leg: &'a Leg<'a>,
@@ -335,10 +346,11 @@ impl<O, S: Solver<O, Progress>> Solver<O, Progress> for Paused<'_, S> {
     }
 
     fn terminate(&mut self, _: &Progress) -> TerminationStatus {
-        match self.leg.climb.borrow().verdict(self.leg.landscape, self.leg.tolerance, self.leg.abandon) {
-            Some(_) => TerminationStatus::Terminated(TerminationReason::SolverConverged),
-            None => TerminationStatus::NotTerminated,
+        let Leg { landscape, tolerance, abandon, climb, is_outdated, .. } = self.leg;
+        if is_outdated.get() || climb.borrow().verdict(*landscape, *tolerance, *abandon).is_some() {
+            return TerminationStatus::Terminated(TerminationReason::SolverConverged);
         }
+        TerminationStatus::NotTerminated
     }
 }
 

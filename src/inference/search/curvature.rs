@@ -17,6 +17,9 @@ const AIMED_STEP: f64 = 0.01;
 /// Steps are good enough if the curvature along them is at most this many times what they were made for.
 const LARGEST_MISFIT: f64 = 100.0;
 
+/// One failed step adds at most this many times the curvature along it, since it may have met a distant wall.
+const MOST_STIFFENING: f64 = 9.0;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Curvature {
     #[serde(with = "crate::inference::stored")]
@@ -31,10 +34,12 @@ pub(super) struct Curvature {
 }
 
 impl Curvature {
-    /// One for which the first step goes straight uphill, and as far as it may.
+    /// One for which the first step moves every coordinate uphill by a like amount. Far from a mode the density is
+    /// nearly exponential in a logarithm, so that its curvature is about as large as its slope.
     pub fn guessed(gradient: ColRef<f64>) -> Self {
         Self {
-            matrix: 0.3 * gradient.norm_l2() * Mat::<f64>::identity(gradient.nrows(), gradient.nrows()),
+            matrix: gradient.iter().map(|slope| 0.7 * (slope.abs() + 1.0)).collect::<Col<f64>>().as_diagonal()
+                * Mat::<f64>::identity(gradient.nrows(), gradient.nrows()),
             drift: Mat::new(),
             is_measured: false,
             misfits: 0,
@@ -104,6 +109,18 @@ impl Curvature {
         if updated.is_all_finite() {
             self.matrix = updated;
         }
+    }
+
+    /// Takes in a step that ended `shortfall` lower than was promised. Returns whether there was anything to learn.
+    pub fn stiffen(&mut self, step: ColRef<f64>, shortfall: f64) -> bool {
+        let expected = &self.matrix * step;
+        let foreseen = expected.transpose() * step;
+        let added = (2.0 * shortfall).min(MOST_STIFFENING * foreseen) / (foreseen * foreseen);
+        let learns = !self.is_measured && foreseen > 0.0 && added.is_normal() && added > 0.0;
+        if learns {
+            self.matrix += added * &expected * expected.transpose();
+        }
+        learns
     }
 
     /// `None` unless the landscape curves downward in every direction.
