@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::Fit;
 use crate::diagnostic::{Diagnostic, Severity, listed};
 use crate::inference::{Density, Space, with_linear_drawn};
-use crate::law::Likelihood;
+use crate::law::{Approximation, Likelihood, Outcome};
 use crate::model::Model;
 use conflict::Evidence;
 pub(super) use deviance::dic_fault;
@@ -55,25 +55,33 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
     let space = Space::new(&target);
     let (modes, further_modes) = modes::examine(names, &fit.modes);
     let mut findings = Findings { modes, ..Findings::default() };
-    let peak = Peak::new(&space, &fit.modes[0], likelihood.route().seconds);
-    let of_priors = peak.map(|peak| examine_priors(&peak, fit, names, &mut findings)).unwrap_or_default();
-    let OfPriors { inseparable, bound, conflict, unknown, notes } = of_priors;
+    let mut check_priors = || {
+        let peak = Peak::new(&space, &fit.modes[0], likelihood.route().seconds);
+        peak.map(|peak| examine_priors(&peak, fit, names, &mut findings)).unwrap_or_default()
+    };
+    let check_law = || {
+        // Residuals from the best values of many coefficients are too small, but not those from a draw of them.
+        let is_overfitted = 100 * target.linear().len() > likelihood.observation_count();
+        let drawn = is_overfitted.then(|| with_linear_drawn(&space, &fit.modes[0].point, seed)).flatten();
+        let gaussian = likelihood.at(drawn.as_ref().unwrap_or(&fit.modes[0].point)).ok();
+        let residuals = gaussian.as_ref().and_then(|gaussian| residuals::warning(model, gaussian, seed));
+        let fitted = gaussian.map(|gaussian| gaussian.fitted().to_vec());
+        let at_estimate = likelihood.approximation(&fit.summary.estimate());
+        (residuals, fitted, at_estimate.or_else(|_| likelihood.approximation(&fit.modes[0].point)))
+    };
+    let (OfPriors { inseparable, bound, conflict, unknown, notes }, (residuals, fitted, approximation)) =
+        if likelihood.is_large() { (check_priors(), check_law()) } else { rayon::join(check_priors, check_law) };
     fit.summary.findings = findings;
 
-    // Residuals from the best values of many coefficients are too small, but not those from a draw of them.
-    let is_overfitted = 100 * target.linear().len() > likelihood.observation_count();
-    let drawn = is_overfitted.then(|| with_linear_drawn(&space, &fit.modes[0].point, seed)).flatten();
-    let gaussian = likelihood.at(drawn.as_ref().unwrap_or(&fit.modes[0].point)).ok();
-    let residuals = gaussian.as_ref().and_then(|gaussian| residuals::warning(model, gaussian, seed));
     let is_troubled = bound.is_some() || conflict.is_some() || residuals.is_some();
-    let stray = gaussian.and_then(|gaussian| strays::warning(model, gaussian.fitted(), is_troubled));
+    let stray = fitted.and_then(|fitted| strays::warning(model, &fitted, is_troubled));
     let is_split = further_modes.as_ref().is_some_and(|remark| remark.severity() == Severity::Warning);
     let is_misshapen = is_split || inseparable.is_some();
     let dic = doubt_of_dic(&space, fit, is_misshapen);
     // The mean of several modes may be a point that has no likelihood.
     let estimate = if dic.is_some() { fit.modes[0].point.clone() } else { fit.summary.estimate() };
     let upwinding = (!model.dynamics.has_fixed_transport()).then(|| model.dynamics.upwinding(&estimate)).flatten();
-    let approximation = assess_approximation(fit, likelihood);
+    let approximation = report_approximation(fit, approximation);
 
     let mut remarks = std::mem::take(&mut fit.diagnostics);
     if let Some(stray) = stray {
@@ -147,9 +155,8 @@ fn doubt_of_dic(space: &Space, fit: &Fit, is_misshapen: bool) -> Option<Diagnost
     )
 }
 
-fn assess_approximation(fit: &mut Fit, likelihood: &Likelihood) -> Option<Diagnostic> {
-    let at_estimate = likelihood.approximation(&fit.summary.estimate());
-    match at_estimate.or_else(|_| likelihood.approximation(&fit.modes[0].point)) {
+fn report_approximation(fit: &mut Fit, measured: Outcome<Option<Approximation>>) -> Option<Diagnostic> {
+    match measured {
         Ok(approximation) => {
             fit.summary.approximation = approximation;
             fit.summary.approximation.as_ref().map(|approximation| approximation.diagnostic())

@@ -26,6 +26,9 @@ const LONGEST_STEP: f64 = 8.0;
 /// The furthest that a climb may be from the path of another, and count as following it.
 const SAME_PATH: f64 = 1.0;
 
+/// The same from the other climb itself, if the slope between them is smooth.
+const SAME_SLOPE: f64 = 2.5;
+
 /// A promised gain that rounding can account for.
 const UNRESOLVED_GAIN: f64 = 1e-3;
 
@@ -90,13 +93,19 @@ impl Climb {
         }
     }
 
-    /// Whether it is within a step of where a higher climb has been, and so has nothing new to find.
+    /// Whether it is within a step of where a higher climb has been, or just below it on the same slope, and so has
+    /// nothing new to find.
     pub fn follows(&self, leader: &Self, landscape: &dyn Landscape) -> bool {
         let is_near = |(coordinates, step): &(Vec<f64>, f64)| {
             (landscape.own(&self.trial).0 - ColRef::from_slice(coordinates)).norm_l2()
                 < step.min(self.radius).min(SAME_PATH)
         };
-        leader.trial.log_density > self.trial.log_density && leader.path.iter().any(is_near)
+        let ((from, below), (to, above)) = (landscape.own(&self.trial), landscape.own(&leader.trial));
+        let (way, rise) = (to - from, leader.trial.log_density - self.trial.log_density);
+        let [first, last]: [f64; 2] = [below, above].map(|gradient| gradient.transpose() * &way);
+        // With no valley between them, the slopes at the two ends account for the rise.
+        let is_smooth = first > 0.0 && last > -0.5 * first && (first.midpoint(last) - rise).abs() < 0.2 * rise;
+        rise > 0.0 && (is_smooth && way.norm_l2() < SAME_SLOPE || leader.path.iter().any(is_near))
     }
 
     pub fn finish(mut self, landscape: &dyn Landscape, tolerance: f64) -> Self {

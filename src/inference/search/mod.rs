@@ -28,7 +28,7 @@ const TOLERANCE: f64 = 0.02;
 
 /// The counted time of a round for one climb, and the fewest iterations in it.
 const ROUND_SECONDS: f64 = 0.5;
-const LEAST_ITERATIONS: f64 = 3.0;
+const LEAST_ITERATIONS: f64 = 2.0;
 
 /// The counted time that the starts may take, within limits on their number.
 const AFFORDABLE_SECONDS: f64 = 0.4;
