@@ -1,15 +1,10 @@
 //! The elimination tree of an ordering: what it costs, and which of its columns share a front.
 
-use std::thread::Builder;
-
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use super::{Pattern, dissection};
-
-/// The unknowns above which the two orderings are found side by side.
-const WORTH_A_THREAD: usize = 2_000;
 
 /// The parent of a root.
 pub(super) const NONE: u32 = u32::MAX;
@@ -26,18 +21,9 @@ pub(super) struct Tree {
 impl Tree {
     /// The tree of nested dissection or of minimum degree, whichever takes less arithmetic.
     pub(super) fn cheapest(pattern: &Pattern, places: Option<&[[f64; 2]]>) -> Self {
-        let (dissected, rival) = std::thread::scope(|scope| {
-            // A thread outside the pool, since this may be part of making a lazy value.
-            let is_worth_it = pattern.size() > WORTH_A_THREAD && rayon::current_num_threads() > 1;
-            let beside = is_worth_it.then(|| Builder::new().spawn_scoped(scope, || minimum_degree(pattern)).ok());
-            let dissected = Self::new(pattern, &dissection::order(pattern, places));
-            (
-                dissected,
-                beside.flatten().and_then(|thread| thread.join().ok()).unwrap_or_else(|| minimum_degree(pattern)),
-            )
-        });
+        let dissected = Self::new(pattern, &dissection::order(pattern, places));
         let products: f64 = dissected.counts.iter().map(|&count| f64::from(count - 1).powi(2)).sum();
-        match rival {
+        match minimum_degree(pattern) {
             Some((order, rival)) if rival < products => Self::new(pattern, &order),
             _ => dissected,
         }

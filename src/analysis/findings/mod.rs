@@ -59,18 +59,24 @@ pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, see
         let peak = Peak::new(&space, &fit.modes[0], likelihood.route().seconds);
         peak.map(|peak| examine_priors(&peak, fit, names, &mut findings)).unwrap_or_default()
     };
-    let check_law = || {
+    let check_residuals = || {
         // Residuals from the best values of many coefficients are too small, but not those from a draw of them.
         let is_overfitted = 100 * target.linear().len() > likelihood.observation_count();
         let drawn = is_overfitted.then(|| with_linear_drawn(&space, &fit.modes[0].point, seed)).flatten();
         let gaussian = likelihood.at(drawn.as_ref().unwrap_or(&fit.modes[0].point)).ok();
         let residuals = gaussian.as_ref().and_then(|gaussian| residuals::warning(model, gaussian, seed));
-        let fitted = gaussian.map(|gaussian| gaussian.fitted().to_vec());
-        let at_estimate = likelihood.approximation(&fit.summary.estimate());
-        (residuals, fitted, at_estimate.or_else(|_| likelihood.approximation(&fit.modes[0].point)))
+        (residuals, gaussian.map(|gaussian| gaussian.fitted().to_vec()))
     };
-    let (OfPriors { inseparable, bound, conflict, unknown, notes }, (residuals, fitted, approximation)) =
-        if likelihood.is_large() { (check_priors(), check_law()) } else { rayon::join(check_priors, check_law) };
+    let measure_approximation = || {
+        let at_estimate = likelihood.approximation(&fit.summary.estimate());
+        at_estimate.or_else(|_| likelihood.approximation(&fit.modes[0].point))
+    };
+    let (OfPriors { inseparable, bound, conflict, unknown, notes }, ((residuals, fitted), approximation)) =
+        if likelihood.is_large() {
+            (check_priors(), (check_residuals(), measure_approximation()))
+        } else {
+            rayon::join(check_priors, || rayon::join(check_residuals, measure_approximation))
+        };
     fit.summary.findings = findings;
 
     let is_troubled = bound.is_some() || conflict.is_some() || residuals.is_some();

@@ -62,7 +62,7 @@ impl Effort {
 
     /// Warm-up tends to overstate the autocorrelation_time, and a run that falls short is simply extended.
     pub fn first_draws(&self, thinning: usize) -> usize {
-        self.draws(1.65 * self.goal / self.chains, thinning)
+        self.draws(1.85 * self.goal / self.chains, thinning)
     }
 
     /// By what factor `count` draws fall short of fixing DIC, from the Monte Carlo error of their mean log-likelihood.
