@@ -3,6 +3,21 @@
 /// The most cells in a domain of any kind.
 pub(crate) const MOST_CELLS: usize = 20_000_000;
 
+/// An axis of a grid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Axis {
+    X,
+    Y,
+}
+
+impl Axis {
+    pub const BOTH: [Self; 2] = [Self::X, Self::Y];
+
+    pub fn name(self) -> &'static str {
+        ["x", "y"][self as usize]
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Face {
     pub from: u32,
@@ -18,6 +33,8 @@ pub(crate) struct Face {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RimFace {
     pub cell: u32,
+    /// On a grid, the axis along which it is crossed.
+    pub axis: Option<Axis>,
     /// Width over the distance from the centre to the edge. Zero on a mesh, whose rim cells lie on the edge.
     pub conductance: f64,
     /// The outward unit normal, times the width.

@@ -2,7 +2,7 @@
 
 mod cells;
 
-use super::face::{Face, MOST_CELLS, RimFace};
+use super::face::{Axis, Face, MOST_CELLS, RimFace};
 use super::sphere::EARTH_RADIUS;
 use super::{Bounds, Crs};
 use crate::diagnostic::{Diagnostic, Result};
@@ -174,7 +174,8 @@ impl Grid {
             };
             let mut expose = |side: Side, outward: f64| {
                 let conductance = 2.0 * side.width / side.distance;
-                rim.push(RimFace { cell: cell as u32, conductance, normal: normal(outward * side.width), flow: 0.0 });
+                let (axis, normal) = (Some(Axis::BOTH[axis]), normal(outward * side.width));
+                rim.push(RimFace { cell: cell as u32, axis, conductance, normal, flow: 0.0 });
             };
             if position[axis] == 0 && !self.periodic[axis] {
                 expose(before, -1.0);

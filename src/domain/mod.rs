@@ -11,7 +11,7 @@ mod sphere;
 mod wording;
 
 pub(crate) use crs::{Crs, WGS84_AXES, registry};
-pub(crate) use face::{Face, MOST_CELLS, RimFace};
+pub(crate) use face::{Axis, Face, MOST_CELLS, RimFace};
 pub(crate) use geometry::{Bounds, Polygon, nearest_turn};
 pub(crate) use graph::{Edge, Graph, Nodes};
 pub(crate) use grid::{Grid, GridSpec};
@@ -61,6 +61,19 @@ impl Domain {
 
     pub fn as_graph(&self) -> Option<&Graph> {
         if let Layout::Graph(graph) = &self.layout { Some(graph) } else { None }
+    }
+
+    /// Whether a face is crossed along an axis of a grid. Without an axis, every face counts.
+    pub fn is_crossed(&self, face: &Face, along: Option<Axis>) -> bool {
+        along.zip(self.as_grid()).is_none_or(|(axis, grid)| {
+            let [from, to] = [face.from, face.to].map(|cell| grid.position(cell as usize)[axis as usize]);
+            from != to
+        })
+    }
+
+    /// The faces of the outer edge that are crossed along an axis, or all of them.
+    pub fn rim_along(&self, along: Option<Axis>) -> impl Iterator<Item = &RimFace> {
+        self.rim.iter().filter(move |face| along.is_none() || face.axis == along)
     }
 
     /// The names of the parts of `centres` that mean something.

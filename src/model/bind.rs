@@ -8,7 +8,7 @@ use super::inputs::Inputs;
 use super::observed::{self, Purpose};
 use super::ranges::Role;
 use super::trials::Trials;
-use super::{Dynamics, Law, Term, TermKind, Velocity, exactness, outlets};
+use super::{Dynamics, Law, Term, TermKind, Velocity, edges, exactness, outlets};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::Layout;
 
@@ -33,7 +33,7 @@ pub(super) fn dynamics(checked: &mut Checked, inputs: &Inputs, purpose: Purpose)
         Law::Stationary { .. } => {}
     }
     let observations = checked.observes.iter().map(|observe| observed::observation(observe, &mut binder, purpose));
-    let dynamics = Dynamics {
+    let mut dynamics = Dynamics {
         domain: inputs.domain.clone(),
         parameter_names: checked.parameters.iter().map(|parameter| parameter.name.clone()).collect(),
         observations: observations.collect::<Result<_>>()?,
@@ -41,6 +41,9 @@ pub(super) fn dynamics(checked: &mut Checked, inputs: &Inputs, purpose: Purpose)
         couplings: std::mem::take(&mut checked.couplings),
         law,
     };
+    edges::check(&dynamics)?;
+    checked.warnings.extend(edges::remarks(&dynamics, trials));
+    edges::offset_held_values(&mut dynamics);
     exactness::check(&dynamics, inputs, trials)?;
     outlets::check(&dynamics, inputs, trials)?;
     Ok(dynamics)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Expression, Weights};
 use crate::diagnostic::Span;
-use crate::domain::{Domain, Layout};
+use crate::domain::{Axis, Domain, Layout};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Dynamics {
@@ -25,11 +25,22 @@ impl Dynamics {
         self.species.iter().enumerate().flat_map(|(index, species)| species.terms.iter().map(move |term| (index, term)))
     }
 
-    /// The vertices of a mesh at which an absorbing edge holds a species at zero.
-    pub fn held_at_zero(&self, species: usize) -> BTreeSet<u32> {
-        let absorbs = |term: &Term| matches!(term.kind, TermKind::Diffusion { absorbing: true, .. });
-        let holds = matches!(self.domain.layout, Layout::Mesh(_)) && self.species[species].terms.iter().any(absorbs);
+    /// The terms whose absorbing edge holds a species at the rim of a mesh, where the vertices lie on the edge.
+    pub fn holding_terms(&self, species: usize) -> impl Iterator<Item = &Term> {
+        let is_mesh = matches!(self.domain.layout, Layout::Mesh(_));
+        let holds = move |term: &&Term| is_mesh && matches!(term.kind, TermKind::Diffusion { absorbing: true, .. });
+        self.species[species].terms.iter().filter(holds)
+    }
+
+    /// The vertices at which a species is held.
+    pub fn held(&self, species: usize) -> BTreeSet<u32> {
+        let holds = self.holding_terms(species).next().is_some();
         self.domain.rim.iter().filter(|_| holds).map(|face| face.cell).collect()
+    }
+
+    /// The value at which it is held there, unless that is zero.
+    pub fn held_value(&self, species: usize) -> Option<&Expression> {
+        self.holding_terms(species).next()?.kind.outside()
     }
 }
 
@@ -52,10 +63,17 @@ pub(crate) enum TermKind {
     Diffusion {
         rate: Expression,
         absorbing: bool,
+        /// Only the faces that are crossed along this axis of a grid take part.
+        along: Option<Axis>,
+        /// The value beyond an absorbing edge, taken in the edge cell. Zero if it is not given.
+        outside: Option<Expression>,
     },
     Advection {
         velocity: Velocity,
         open: bool,
+        form: Form,
+        /// The value of what blows in over an open edge, taken in the edge cell. Zero if it is not given.
+        outside: Option<Expression>,
     },
     Decay(Expression),
     Source(Expression),
@@ -65,6 +83,23 @@ pub(crate) enum TermKind {
         range: Option<Expression>,
     },
     Initial(Expression),
+}
+
+impl TermKind {
+    /// The value beyond the edge, unless it is zero.
+    pub fn outside(&self) -> Option<&Expression> {
+        let (Self::Diffusion { outside, .. } | Self::Advection { outside, .. }) = self else { return None };
+        outside.as_ref().filter(|value| !value.is_zero())
+    }
+}
+
+/// What advection keeps.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Form {
+    /// `-div(v c)` keeps the mass.
+    Flux,
+    /// `-v . grad c` keeps a uniform field uniform.
+    Tracer,
 }
 
 #[derive(Clone, Debug, PartialEq)]

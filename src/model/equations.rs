@@ -1,7 +1,8 @@
 //! Writes a compiled model out as equations, with its `let`s worked in.
 
 use super::scope::FUNCTIONS;
-use super::{Binary, Dynamics, Expression, Law, Observation, TermKind, Unary, Velocity};
+use super::{Binary, Dynamics, Expression, Form, Law, Observation, TermKind, Unary, Velocity};
+use crate::domain::Axis;
 
 /// How tightly a piece of text holds together, from the loosest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -41,14 +42,29 @@ impl Dynamics {
         let mut parts = Vec::new();
         let mut noises = Vec::new();
         for term in &self.species[index].terms {
+            let outside = term.kind.outside().map(|value| self.write(value, Binding::Sum));
             match &term.kind {
-                TermKind::Diffusion { rate, absorbing } => {
-                    let edge = if *absorbing { " [absorbing edge]" } else { "" };
-                    parts.push(format!("+ div({} * grad {name}){edge}", factor(rate)));
+                TermKind::Diffusion { rate, absorbing, along, .. } => {
+                    let edge = match outside {
+                        Some(value) => format!(" [edge held at {value}]"),
+                        None if *absorbing => " [absorbing edge]".into(),
+                        None => String::new(),
+                    };
+                    parts.push(match along.map(Axis::name) {
+                        Some(axis) => format!("+ d/d{axis}({} * d {name}/d{axis}){edge}", factor(rate)),
+                        None => format!("+ div({} * grad {name}){edge}", factor(rate)),
+                    });
                 }
-                TermKind::Advection { velocity, open } => {
-                    let edge = if *open { "" } else { " [closed edge]" };
-                    parts.push(format!("- div({} * {name}){edge}", self.velocity(velocity)));
+                TermKind::Advection { velocity, open, form, .. } => {
+                    let edge = match outside {
+                        Some(value) => format!(" [inflow at {value}]"),
+                        None if *open => String::new(),
+                        None => " [closed edge]".into(),
+                    };
+                    parts.push(match form {
+                        Form::Flux => format!("- div({} * {name}){edge}", self.velocity(velocity)),
+                        Form::Tracer => format!("- {} . grad {name}{edge}", self.velocity(velocity)),
+                    });
                 }
                 TermKind::Decay(rate) => parts.push(format!("- {} * {name}", factor(rate))),
                 TermKind::Source(rate) => parts.push(format!("+ {}", factor(rate))),

@@ -29,13 +29,14 @@ fn remedy(observation: &Observation) -> &'static str {
 
 fn check_each_is_random(exact: &[Site], dynamics: &Dynamics, inputs: &Inputs) -> Result<()> {
     let random = random_species(&dynamics.species, &dynamics.couplings);
-    let held: Vec<_> = (0..random.len()).map(|species| dynamics.held_at_zero(species)).collect();
+    let held: Vec<_> = (0..random.len()).map(|species| dynamics.held(species)).collect();
     for &(observation, site) in exact {
         let name = &dynamics.species[observation.species].name;
         let cause = if !random[observation.species] {
             format!("nothing in `{name}` is random")
         } else if held[observation.species].contains(&(observation.weights.main_cell(site) as u32)) {
-            format!("the absorbing edge holds `{name}` at exactly zero there")
+            let value = dynamics.held_value(observation.species).map_or("zero", |_| "its value `outside`");
+            format!("the absorbing edge holds `{name}` at exactly {value} there")
         } else {
             continue;
         };

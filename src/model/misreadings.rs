@@ -39,6 +39,7 @@ fn points_as_rates(dynamics: &Dynamics, inputs: &Inputs) -> Option<Diagnostic> {
             _ => continue,
         };
         uses.extend(term.kind.coefficients().iter().map(|coefficient| (coefficient, role, &term.span)));
+        uses.extend(term.kind.outside().map(|outside| (outside, "a value beyond the edge", &term.span)));
     }
     for coupling in &dynamics.couplings {
         uses.push((&coupling.rate, "a coupling's rate", &coupling.span));
@@ -73,7 +74,8 @@ fn pooled_times(dynamics: &Dynamics, inputs: &Inputs) -> Option<Diagnostic> {
     let stations = dynamics.observations.iter().filter_map(|seen| Some((seen.data.clone(), inputs.stations(seen)?.0)));
     let mut uses: Vec<_> = stations.map(|(name, points)| (name, points, true)).collect();
     let of_couplings = dynamics.couplings.iter().flat_map(|coupling| [&coupling.rate, &coupling.yield_factor]);
-    for expression in dynamics.terms().flat_map(|(_, term)| term.kind.coefficients()).chain(of_couplings) {
+    let of_terms = dynamics.terms().flat_map(|(_, term)| term.kind.coefficients().iter().chain(term.kind.outside()));
+    for expression in of_terms.chain(of_couplings) {
         uses.extend(points_in(expression, inputs).into_iter().map(|(name, points)| (name, points, false)));
     }
     let mut pooled: Vec<(String, bool, String)> = Vec::new();
@@ -119,7 +121,7 @@ fn on_held_vertices(dynamics: &Dynamics, inputs: &Inputs) -> Option<Diagnostic> 
             first.get_or_insert_with(|| span.clone());
         }
     };
-    let held: Vec<_> = (0..dynamics.species.len()).map(|species| dynamics.held_at_zero(species)).collect();
+    let held: Vec<_> = (0..dynamics.species.len()).map(|species| dynamics.held(species)).collect();
     let is_held =
         |species: usize, points: &Points, index: usize| held[species].contains(&(points.points[index].cell as u32));
     for (species, term) in dynamics.terms() {
@@ -133,10 +135,14 @@ fn on_held_vertices(dynamics: &Dynamics, inputs: &Inputs) -> Option<Diagnostic> 
     for observation in &dynamics.observations {
         let Some((points, mut indices)) = inputs.stations(observation) else { continue };
         indices.retain(|&index| is_held(observation.species, points, index));
-        report(["station", "predicted to see nothing"], &observation.data, points, indices, &observation.span);
+        let effect = dynamics
+            .held_value(observation.species)
+            .map_or("predicted to see nothing", |_| "predicted to see only the value `outside`");
+        report(["station", effect], &observation.data, points, indices, &observation.span);
     }
+    let value = if (0..held.len()).any(|species| dynamics.held_value(species).is_some()) { "fixed" } else { "at zero" };
     let message =
-        format!("some points fall on vertices that the absorbing edge holds at zero: {}", faults.join(", and "));
+        format!("some points fall on vertices that the absorbing edge holds {value}: {}", faults.join(", and "));
     Some(
         Diagnostic::warning(message)
             .at(&first?)

@@ -11,6 +11,7 @@ mod datasets;
 #[cfg(test)]
 mod documented;
 mod dynamics;
+mod edges;
 mod equations;
 mod exactness;
 mod expression;
@@ -46,7 +47,7 @@ use crate::data::Selection;
 use crate::diagnostic::{Diagnostic, Result, Severity, quoted_list};
 use checked::Checked;
 pub(crate) use datasets::{Contents, DataKind, DataSet};
-pub(crate) use dynamics::{Coupling, Dynamics, Law, Observation, Species, Term, TermKind, Velocity};
+pub(crate) use dynamics::{Coupling, Dynamics, Form, Law, Observation, Species, Term, TermKind, Velocity};
 pub(crate) use equations::number;
 pub(crate) use expression::{Binary, Expression, Field, Unary};
 use geometry::Geometry;

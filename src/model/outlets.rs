@@ -1,11 +1,13 @@
 //! Finds a part of the domain that nothing leaves, where a species would build up for ever.
 
 use super::trials::Trials;
-use super::{Dynamics, Inputs, Law, Species, TermKind};
+use super::{Dynamics, Form, Inputs, Law, Species, TermKind};
 use crate::diagnostic::{Diagnostic, Result, in_words};
 use crate::domain::Bounds;
 
 /// Where matter can go at any of the parameter values seen so far. A place is a cell of a species.
+///
+/// A tracer's operator is the transpose of that of matter in the opposite wind, and so is stable just when that is.
 struct Drainage {
     /// Whether matter in a place can leave the system, at once or by way of others.
     drains: Vec<bool>,
@@ -46,6 +48,7 @@ impl Drainage {
         }
         for coupling in &dynamics.couplings {
             let [rates, yields] = [&coupling.rate, &coupling.yield_factor].map(|part| part.values(point, cells));
+            let is_tracer = has_form(&dynamics.species[coupling.from], Form::Tracer);
             for (cell, (rate, yield_factor)) in rates.into_iter().zip(yields).enumerate() {
                 let [from, to] = [coupling.from, coupling.to].map(|species| species * cells + cell);
                 if rate * yield_factor < 0.0 {
@@ -53,7 +56,7 @@ impl Drainage {
                     self.open(from);
                     self.open(to);
                 } else if coupling.consume && rate > 0.0 {
-                    if yield_factor < 1.0 { self.open(from) } else { self.connect(from, to) }
+                    if yield_factor < 1.0 || is_tracer { self.open(from) } else { self.connect(from, to) }
                 }
             }
         }
@@ -64,20 +67,30 @@ impl Drainage {
         for (species, term) in dynamics.terms() {
             let place = |cell: u32| species * cells + cell as usize;
             match &term.kind {
-                TermKind::Diffusion { rate, absorbing } => {
+                TermKind::Diffusion { rate, absorbing, along, .. } => {
                     let rates = rate.values(point, cells);
                     let mixes = |cell: u32| rates[cell as usize] > 0.0;
                     let absorbs = |cell| *absorbing && (mixes(cell) || domain.as_grid().is_none());
-                    domain.rim.iter().filter(|face| absorbs(face.cell)).for_each(|face| self.open(place(face.cell)));
-                    for face in domain.faces.iter().filter(|face| face.conductance > 0.0) {
+                    domain
+                        .rim_along(*along)
+                        .filter(|face| absorbs(face.cell))
+                        .for_each(|face| self.open(place(face.cell)));
+                    for face in
+                        domain.faces.iter().filter(|face| face.conductance > 0.0 && domain.is_crossed(face, *along))
+                    {
                         if mixes(face.from) && mixes(face.to) {
                             self.connect(place(face.from), place(face.to));
                             self.connect(place(face.to), place(face.from));
                         }
                     }
                 }
-                TermKind::Advection { velocity, open } => {
-                    let discharge = velocity.discharge(point, cells);
+                // Both forms together keep neither the mass nor a uniform field, so only the pivots can tell.
+                TermKind::Advection { form: Form::Tracer, .. } if has_form(&dynamics.species[species], Form::Flux) => {
+                    (0..cells as u32).for_each(|cell| self.open(place(cell)));
+                }
+                TermKind::Advection { velocity, open, form, .. } => {
+                    let (own, sign) = (velocity.discharge(point, cells), if *form == Form::Flux { 1.0 } else { -1.0 });
+                    let discharge = |cell, normal, flow| sign * own(cell, normal, flow);
                     let outlets = domain.rim.iter().filter(|face| discharge(face.cell, face.normal, face.flow) > 0.0);
                     outlets.filter(|_| *open).for_each(|face| self.open(place(face.cell)));
                     for face in &domain.faces {
@@ -93,6 +106,10 @@ impl Drainage {
             }
         }
     }
+}
+
+fn has_form(species: &Species, wanted: Form) -> bool {
+    species.terms.iter().any(|term| matches!(term.kind, TermKind::Advection { form, .. } if form == wanted))
 }
 
 /// A species that has no loss anywhere, or whose formulas alone are at fault, is left to the likelihood.
@@ -115,6 +132,9 @@ pub(super) fn check(dynamics: &Dynamics, inputs: &Inputs, trials: &Trials) -> Re
     let Some((drains, species)) = by_species.find(is_partly_stuck) else { return Ok(()) };
     let stuck: Vec<usize> = (0..cells).filter(|&cell| !drains[cell]).collect();
     let remedy = match dynamics.domain.as_graph() {
+        _ if has_form(species, Form::Tracer) => {
+            "a tracer is renewed only from upstream; give it a `decay` that is positive there, or `diffusion`"
+        }
         Some(_) => "give it a `decay` that is positive there, an edge to the other nodes, or an `outflow`",
         None => "give it a `decay` that is positive there, or leave that part out of the domain",
     };

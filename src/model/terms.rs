@@ -4,9 +4,10 @@ use super::arguments::Arguments;
 use super::ranges::Role;
 use super::scope::{Scope, Space, mismatch};
 use super::value::Value;
-use super::{Binary, Coupling, Expression, Species, Term, TermKind, Velocity};
+use super::{Binary, Coupling, Expression, Form, Species, Term, TermKind, Velocity};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::syntax::{Call, Word};
+use crate::domain::Axis;
+use crate::syntax::{Call, Formula, Word};
 
 type CheckTerm = fn(&Call, &Scope) -> Result<TermKind>;
 
@@ -50,10 +51,22 @@ impl TermKind {
 
     pub(super) fn expressions_mut(&mut self) -> Vec<(Role, &mut Expression)> {
         const VELOCITY: Role = Role::Any("the velocity");
+        fn with_outside<'a>(
+            own: impl IntoIterator<Item = (Role, &'a mut Expression)>,
+            outside: &'a mut Option<Expression>,
+        ) -> Vec<(Role, &'a mut Expression)> {
+            own.into_iter().chain(outside.as_mut().map(|value| (Role::Any("the value outside"), value))).collect()
+        }
         match self {
-            Self::Diffusion { rate, .. } => vec![(Role::NotNegative("the rate of diffusion"), rate)],
-            Self::Advection { velocity: Velocity::Flow(factor), .. } => vec![(VELOCITY, factor)],
-            Self::Advection { velocity: Velocity::Components([u, v]), .. } => vec![(VELOCITY, u), (VELOCITY, v)],
+            Self::Diffusion { rate, outside, .. } => {
+                with_outside([(Role::NotNegative("the rate of diffusion"), rate)], outside)
+            }
+            Self::Advection { velocity: Velocity::Flow(factor), outside, .. } => {
+                with_outside([(VELOCITY, factor)], outside)
+            }
+            Self::Advection { velocity: Velocity::Components([u, v]), outside, .. } => {
+                with_outside([(VELOCITY, u), (VELOCITY, v)], outside)
+            }
             Self::Decay(rate) => vec![(Role::Any("the rate of decay"), rate)],
             Self::Source(rate) => vec![(Role::Any("the source"), rate)],
             Self::Noise { variance, range } => {
@@ -71,7 +84,7 @@ fn only_argument(call: &Call, scope: &Scope, placeholder: &str) -> Result<Expres
 }
 
 fn diffusion(call: &Call, scope: &Scope) -> Result<TermKind> {
-    let (rate, options) = Arguments::after_first(call, "RATE", &["boundary"])?;
+    let (rate, options) = Arguments::after_first(call, "RATE", &["boundary", "along", "outside"])?;
     let boundary = options.optional("boundary", |given, role| scope.choice(given, role, &["closed", "absorbing"]))?;
     let absorbing = boundary == Some(1);
     if absorbing && scope.space == Space::Graph {
@@ -79,11 +92,38 @@ fn diffusion(call: &Call, scope: &Scope) -> Result<TermKind> {
             .at(&options.required("boundary")?.span)
             .hint("let matter leave by `decay`, or by `advection` with an `outflow` at some nodes"));
     }
-    Ok(TermKind::Diffusion { rate: scope.field(rate, "the rate of diffusion")?, absorbing })
+    let rate = scope.field(rate, "the rate of diffusion")?;
+    let along = options.optional("along", |given, role| axis(given, role, scope))?;
+    let closed = (!absorbing).then_some("write `boundary = \"absorbing\"`, which holds the edge at that value");
+    Ok(TermKind::Diffusion { rate, absorbing, along, outside: outside(&options, scope, closed)? })
+}
+
+fn axis(formula: &Formula, role: &str, scope: &Scope) -> Result<Axis> {
+    let axis = Axis::BOTH[scope.choice(formula, role, &Axis::BOTH.map(Axis::name))?];
+    if axis == Axis::Y && scope.space == Space::Line {
+        return Err(Diagnostic::input("a line has no axis `y` to diffuse along")
+            .at(&formula.span)
+            .hint("leave this term out, or give the grid a range `y` and a count `ny`"));
+    }
+    Ok(axis)
+}
+
+/// `closed` says how to open the term's edge, if it is closed.
+fn outside(options: &Arguments, scope: &Scope, closed: Option<&str>) -> Result<Option<Expression>> {
+    options.optional("outside", |given, role| {
+        let (fault, remedy) = match closed {
+            _ if scope.space == Space::Graph => {
+                ("nothing enters a graph from outside", "give the nodes where matter enters a `source`")
+            }
+            Some(remedy) => ("nothing crosses a closed edge", remedy),
+            None => return scope.field(given, role),
+        };
+        Err(Diagnostic::input(format!("`outside` would have no effect: {fault}")).at(&given.span).hint(remedy))
+    })
 }
 
 fn advection(call: &Call, scope: &Scope) -> Result<TermKind> {
-    let (formula, options) = Arguments::after_first(call, "VELOCITY", &["boundary"])?;
+    let (formula, options) = Arguments::after_first(call, "VELOCITY", &["boundary", "form", "outside"])?;
     let boundary = options.optional("boundary", |given, role| scope.choice(given, role, &["open", "closed"]))?;
     let velocity = match scope.value(formula)? {
         Value::Velocity(velocity) => velocity,
@@ -99,7 +139,10 @@ fn advection(call: &Call, scope: &Scope) -> Result<TermKind> {
             ));
         }
     };
-    Ok(TermKind::Advection { velocity, open: boundary != Some(1) })
+    let form = options.optional("form", |given, role| scope.choice(given, role, &["flux", "tracer"]))?;
+    let (form, open) = (if form == Some(1) { Form::Tracer } else { Form::Flux }, boundary != Some(1));
+    let closed = (!open).then_some("leave out `boundary = \"closed\"`, so that the wind can blow in");
+    Ok(TermKind::Advection { velocity, open, form, outside: outside(&options, scope, closed)? })
 }
 
 fn noise(call: &Call, scope: &Scope) -> Result<TermKind> {

@@ -2,7 +2,7 @@
 
 use super::{Dynamics, Species, TermKind};
 use crate::diagnostic::{Diagnostic, listed};
-use crate::domain::{Domain, rounded};
+use crate::domain::{Axis, Domain, rounded};
 
 /// The share of the domain in which upwinding must diffuse more than the model does.
 const TELLING_SHARE: f64 = 0.25;
@@ -61,14 +61,21 @@ fn advection(species: &Species) -> Option<&super::Term> {
 /// The rates in a typical cell among those where the added one is greater, if these are enough to matter.
 fn outweighed(species: &Species, domain: &Domain, point: &[f64]) -> Option<Rates> {
     let cells = domain.cell_count();
-    let mut rates = vec![[0.0; 2]; cells];
+    let (mut rates, mut facing) = (vec![[0.0; 2]; cells], vec![[0.0; 2]; cells]);
     for term in &species.terms {
-        let (kind, values) = match &term.kind {
-            TermKind::Advection { velocity, .. } => (0, added_rates(domain, velocity.discharge(point, cells))),
-            TermKind::Diffusion { rate, .. } => (1, rate.values(point, cells)),
-            _ => continue,
-        };
-        rates.iter_mut().zip(values).for_each(|(rates, value)| rates[kind] += value);
+        let TermKind::Advection { velocity, .. } = &term.kind else { continue };
+        for (cell, (added, by_axis)) in added_rates(domain, velocity.discharge(point, cells)).enumerate() {
+            rates[cell][0] += added;
+            facing[cell] = [0, 1].map(|axis| facing[cell][axis] + by_axis[axis]);
+        }
+    }
+    for term in &species.terms {
+        let TermKind::Diffusion { rate, along, .. } = &term.kind else { continue };
+        for ((rates, facing), rate) in rates.iter_mut().zip(&facing).zip(rate.values(point, cells)) {
+            // Diffusion along one axis counts in so far as the wind follows that axis.
+            let share = |axis: Axis| facing[axis as usize] / (facing[0] + facing[1]).max(f64::MIN_POSITIVE);
+            rates[1] += rate * along.map_or(1.0, share);
+        }
     }
     let mut worse: Vec<usize> = (0..cells).filter(|&cell| rates[cell][0] > rates[cell][1]).collect();
     let volume: f64 = worse.iter().map(|&cell| domain.volumes[cell]).sum();
@@ -78,16 +85,21 @@ fn outweighed(species: &Species, domain: &Domain, point: &[f64]) -> Option<Rates
 }
 
 /// Upwinding is central differencing with a further conductance of half the discharge. Each cell compares that with
-/// the conductance of unit diffusion, over its faces in so far as they face the wind.
-fn added_rates(domain: &Domain, discharge: impl Fn(u32, [f64; 2], f64) -> f64) -> Vec<f64> {
-    let mut sums = vec![[0.0; 2]; domain.cell_count()];
+/// the conductance of unit diffusion, over its faces in so far as they face the wind. Gives the rate, and that
+/// conductance along each axis of a grid.
+fn added_rates(
+    domain: &Domain,
+    discharge: impl Fn(u32, [f64; 2], f64) -> f64,
+) -> impl Iterator<Item = (f64, [f64; 2])> {
+    let mut sums = vec![(0.0, [0.0; 2]); domain.cell_count()];
     for face in &domain.faces {
         let through = (discharge(face.from, face.normal, 0.0) + discharge(face.to, face.normal, 0.0)).abs() / 2.0;
         let facing = (through / face.normal[0].hypot(face.normal[1]).max(f64::MIN_POSITIVE)).powi(2);
+        let axis = usize::from(!domain.is_crossed(face, Some(Axis::X)));
         for cell in [face.from, face.to] {
-            sums[cell as usize][0] += facing * through / 2.0;
-            sums[cell as usize][1] += facing * face.conductance;
+            sums[cell as usize].0 += facing * through / 2.0;
+            sums[cell as usize].1[axis] += facing * face.conductance;
         }
     }
-    sums.into_iter().map(|[added, unit]| if unit > 0.0 { added / unit } else { 0.0 }).collect()
+    sums.into_iter().map(|(added, [x, y])| (if x + y > 0.0 { added / (x + y) } else { 0.0 }, [x, y]))
 }

@@ -1,11 +1,13 @@
 //! From a model and parameter values to the operator `A`, the sources `m` and the noise `Q`.
 
 mod adjoint;
+mod forcing;
 mod network;
 mod noise;
 mod piece;
 mod pool;
 mod products;
+mod shape;
 mod stack;
 mod stencil;
 mod system;
@@ -16,10 +18,11 @@ use std::sync::Arc;
 pub(crate) use adjoint::Adjoint;
 use network::Network;
 pub(crate) use noise::{Noise, matern_constants, matern_power, sum_of_logs};
-use piece::Range;
-pub(crate) use piece::{Piece, Shape, invalid};
+pub(crate) use piece::{Piece, invalid};
 pub(crate) use pool::{Factoriser, Pooled};
 pub(crate) use products::{Product, is_affine_in};
+use shape::Range;
+pub(crate) use shape::Shape;
 pub(crate) use stack::Stack;
 use stencil::Stencil;
 pub(crate) use system::{System, add_multiple};
@@ -56,8 +59,10 @@ impl Process {
         let mut pieces: Vec<Piece> = dynamics.couplings.iter().flat_map(Piece::of_coupling).collect();
         let mut held = Vec::new();
         for (index, species) in dynamics.species.iter().enumerate() {
-            pieces.extend(species.terms.iter().flat_map(|term| Piece::of_term(index, term)));
-            let cells = dynamics.held_at_zero(index);
+            pieces
+                .extend(species.terms.iter().flat_map(|term| Piece::of_term(index, term, dynamics.held_value(index))));
+            pieces.extend(Piece::of_held_value(&dynamics, index));
+            let cells = dynamics.held(index);
             pieces.extend((!cells.is_empty()).then(|| Piece::held(index, &species.span)));
             held.push(cells.into_iter().collect());
         }
@@ -77,9 +82,10 @@ impl Process {
         Stack::zeros(self.species_count(), self.cell_count(), columns)
     }
 
-    /// The cells, in order, where an absorbing edge of a mesh holds a species at zero.
+    /// The cells, in order, where an absorbing edge of a mesh holds a species.
     ///
-    /// The system keeps a cut-off dummy in each, so that its noise stays invertible. Nothing may read a dummy.
+    /// The system keeps a cut-off dummy in each, so that its noise stays invertible. A dummy's mean is the edge's
+    /// value, but nothing may read its fluctuations.
     pub fn held(&self, species: usize) -> &[u32] {
         &self.held[species]
     }
@@ -139,11 +145,18 @@ pub(crate) fn plus_transpose(pattern: &Pattern, values: &[f64]) -> Vec<f64> {
 }
 
 impl Dynamics {
-    /// Whether the two differ at most in their sources, initial states, noises and observed values.
+    /// Whether the two differ at most in their sources, values outside, initial states, noises and observed values.
     pub fn has_operator_of(&self, other: &Self) -> bool {
-        fn operator(species: &crate::model::Species) -> impl Iterator<Item = &TermKind> {
-            let kinds = species.terms.iter().map(|term| &term.kind);
-            kinds.filter(|kind| !matches!(kind, TermKind::Source(_) | TermKind::Initial(_) | TermKind::Noise { .. }))
+        fn operator(species: &crate::model::Species) -> impl Iterator<Item = TermKind> {
+            species.terms.iter().filter_map(|term| {
+                let mut kind = term.kind.clone();
+                match &mut kind {
+                    TermKind::Source(_) | TermKind::Initial(_) | TermKind::Noise { .. } => return None,
+                    TermKind::Diffusion { outside, .. } | TermKind::Advection { outside, .. } => *outside = None,
+                    TermKind::Decay(_) => {}
+                }
+                Some(kind)
+            })
         }
         fn reaction(coupling: &crate::model::Coupling) -> impl PartialEq {
             (coupling.from, coupling.to, &coupling.rate, &coupling.yield_factor, coupling.consume)

@@ -5,8 +5,9 @@ use std::f64::consts::PI;
 use faer::MatMut;
 
 use super::Process;
-use super::piece::{Range, invalid};
+use super::piece::invalid;
 use super::pool::Pooled;
+use super::shape::Range;
 use crate::diagnostic::{Rejection, Span};
 use crate::linalg::Cholesky;
 use crate::model::{Expression, TermKind};
@@ -110,7 +111,7 @@ impl Noise {
     ) -> Result<Self, Rejection> {
         let (stencil, domain) = (&process.stencil, &process.dynamics.domain);
         let (kappa_squared, normaliser) = matern_constants(process, range, point, span)?;
-        let mut values = stencil.diffusion(&vec![1.0; variances.len()], false);
+        let mut values = stencil.diffusion(&vec![1.0; variances.len()], false, None);
         stencil.add_diagonal(&mut values, kappa_squared, &domain.volumes);
         let too_long = |_| invalid("the noise's range is too long for these cells to resolve".into(), span);
         let factor = stencil.factoriser().cholesky(&values).map_err(too_long)?;

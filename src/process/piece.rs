@@ -5,10 +5,12 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use super::Process;
+use super::forcing::Forcing;
 use super::products::Product;
-use super::stencil::Wind;
+use super::shape::Cells;
+pub(super) use super::shape::Shape;
 use crate::diagnostic::{Cause, Diagnostic, Rejection, Span};
-use crate::model::{Binary, Coupling, Expression, Term, TermKind, Unary, Velocity};
+use crate::model::{Binary, Coupling, Dynamics, Expression, Term, TermKind, Unary, Velocity};
 
 /// One summand of `V A`, of the sources or of the initial state.
 pub(crate) struct Piece {
@@ -23,51 +25,6 @@ pub(crate) struct Piece {
     span: Span,
     /// `None` if the shape depends on parameters.
     fixed: Option<OnceLock<Result<Vec<f64>, Rejection>>>,
-}
-
-pub(crate) enum Shape {
-    /// Values on the stencil.
-    Diffusion {
-        rate: Expression,
-        absorbing: bool,
-    },
-    /// Values on the stencil.
-    Advection {
-        velocity: Velocity,
-        open: bool,
-    },
-    /// A loss rate; its values are times the cell volumes.
-    Loss(Expression),
-    /// Rate 1 in the cells that an edge holds at zero, which are otherwise cut off.
-    Held,
-    Source(Expression),
-    Initial(Expression),
-}
-
-impl Shape {
-    pub fn expressions(&self) -> &[Expression] {
-        match self {
-            Self::Advection { velocity: Velocity::Components(components), .. } => components,
-            Self::Held => &[],
-            Self::Diffusion { rate: one, .. }
-            | Self::Advection { velocity: Velocity::Flow(one), .. }
-            | Self::Loss(one)
-            | Self::Source(one)
-            | Self::Initial(one) => std::slice::from_ref(one),
-        }
-    }
-
-    pub fn parameters(&self) -> BTreeSet<usize> {
-        self.expressions().iter().flat_map(Expression::parameters).collect()
-    }
-
-    pub fn is_transport(&self) -> bool {
-        matches!(self, Self::Diffusion { .. } | Self::Advection { .. })
-    }
-
-    pub fn is_forcing(&self) -> bool {
-        matches!(self, Self::Source(_) | Self::Initial(_))
-    }
 }
 
 impl Piece {
@@ -86,30 +43,79 @@ impl Piece {
         Self::new([species; 2], Expression::Constant(1.0), Shape::Held, "absorbing edge", span)
     }
 
-    pub(super) fn of_term(species: usize, term: &Term) -> Vec<Self> {
+    /// `held_value` is that at which an edge holds the species, unless it is zero.
+    pub(super) fn of_term(species: usize, term: &Term, held_value: Option<&Expression>) -> Vec<Self> {
         let (ends, span) = ([species; 2], &term.span);
-        match &term.kind {
-            TermKind::Diffusion { rate, absorbing } => {
+        let mut pieces = match &term.kind {
+            TermKind::Diffusion { rate, absorbing, along, .. } => {
                 let Product { coefficient, shape } = Product::of(rate);
-                let shape = |signed: Sign| Shape::Diffusion { rate: signed(&shape), absorbing: *absorbing };
+                let shape =
+                    |signed: Sign| Shape::Diffusion { rate: signed(&shape), absorbing: *absorbing, along: *along };
                 Self::of_both_signs(ends, &coefficient, shape, "diffusion rate", span)
             }
-            TermKind::Advection { velocity, open } => {
+            TermKind::Advection { velocity, open, form, .. } => {
                 let (coefficient, direction) = separate_velocity(velocity);
                 let shape = |signed: Sign| {
                     let velocity = match &direction {
                         Velocity::Components(components) => Velocity::Components(components.each_ref().map(signed)),
                         Velocity::Flow(multiple) => Velocity::Flow(signed(multiple)),
                     };
-                    Shape::Advection { velocity, open: *open }
+                    Shape::Advection { velocity, open: *open, form: *form }
                 };
                 Self::of_both_signs(ends, &coefficient, shape, "velocity", span)
             }
-            TermKind::Decay(rate) => Self::of_sum(ends, rate, Shape::Loss, "decay rate", span),
-            TermKind::Source(rate) => Self::of_sum(ends, rate, Shape::Source, "source", span),
-            TermKind::Initial(state) => Self::of_sum(ends, state, Shape::Initial, "initial state", span),
-            TermKind::Noise { .. } => Vec::new(),
+            TermKind::Decay(rate) => return Self::of_sum(ends, rate, Shape::Loss, "decay rate", span),
+            TermKind::Source(rate) => {
+                return Self::of_sum(ends, rate, |rate| Shape::Source(Forcing::Everywhere(rate)), "source", span);
+            }
+            TermKind::Initial(state) => {
+                let shape = |state| Shape::Initial(Forcing::Everywhere(state));
+                return Self::of_sum(ends, state, shape, "initial state", span);
+            }
+            TermKind::Noise { .. } => return Vec::new(),
+        };
+        let inflows = pieces.iter().flat_map(|transport| match (held_value, term.kind.outside()) {
+            (Some(value), _) => transport.inflows(value, Forcing::FromHeld),
+            (None, Some(value)) => transport.inflows(value, Forcing::FromOutside),
+            (None, None) => Vec::new(),
+        });
+        pieces.extend(inflows.collect::<Vec<_>>());
+        pieces
+    }
+
+    /// The sources by which this transport brings in a value. They scale with its coefficient.
+    fn inflows(&self, value: &Expression, forcing: fn(Box<Shape>, Expression) -> Forcing) -> Vec<Self> {
+        let inflow = |Product { coefficient, shape }| {
+            let coefficient = Expression::binary(Binary::Multiply, self.coefficient.clone(), coefficient);
+            let shape = Shape::Source(forcing(Box::new(self.shape.clone()), shape));
+            Self::new([self.target; 2], coefficient, shape, "inflow from outside", &self.span)
+        };
+        Product::sum_of(value).into_iter().map(inflow).collect()
+    }
+
+    /// What keeps the dummies of a species at the edge's value, and what its couplings make of that value there.
+    pub(super) fn of_held_value(dynamics: &Dynamics, species: usize) -> Vec<Self> {
+        const ROLE: &str = "value outside";
+        let (Some(value), span) = (dynamics.held_value(species), &dynamics.species[species].span) else {
+            return Vec::new();
+        };
+        let source = |value| Shape::Source(Forcing::OnRim(value));
+        let mut pieces = Self::of_sum([species; 2], value, source, ROLE, span);
+        pieces.extend(Self::of_sum([species; 2], value, |value| Shape::Initial(Forcing::OnRim(value)), ROLE, span));
+        for Coupling { to, rate, yield_factor, span, .. } in dynamics.couplings.iter().filter(|one| one.from == species)
+        {
+            if dynamics.holding_terms(*to).next().is_none() {
+                let times = |left, right: &Expression| Expression::binary(Binary::Multiply, left, right.clone());
+                pieces.extend(Self::of_sum(
+                    [*to; 2],
+                    &times(times(value.clone(), rate), yield_factor),
+                    source,
+                    ROLE,
+                    span,
+                ));
+            }
         }
+        pieces
     }
 
     pub(super) fn of_coupling(coupling: &Coupling) -> Vec<Self> {
@@ -176,7 +182,7 @@ impl Piece {
 
     /// The parameters that multiply its coefficient, or a whole part of its velocity.
     pub fn velocity_factors(&self) -> impl Iterator<Item = usize> {
-        let factors = self.shape.expressions().iter().flat_map(|part| Product::of(part).coefficient.parameters());
+        let factors = self.shape.expressions().into_iter().flat_map(|part| Product::of(part).coefficient.parameters());
         factors.chain(self.coefficient.parameters())
     }
 
@@ -197,34 +203,21 @@ impl Piece {
     }
 
     fn discretise(&self, process: &Process, point: &[f64]) -> Result<Vec<f64>, Rejection> {
-        let (stencil, volumes) = (&process.stencil, &process.dynamics.domain.volumes);
-        let field = |expression, range| process.field(expression, point, range, self.role, &self.span);
-        let mut values = match &self.shape {
-            Shape::Diffusion { rate, absorbing } => stencil.diffusion(&field(rate, Range::NotNegative)?, *absorbing),
-            Shape::Advection { velocity: Velocity::Components([east, north]), open } => {
-                stencil.advection(&Wind::Components([field(east, Range::Any)?, field(north, Range::Any)?]), *open)
-            }
-            Shape::Advection { velocity: Velocity::Flow(multiple), open } => {
-                stencil.advection(&Wind::Flow(field(multiple, Range::Any)?), *open)
-            }
-            Shape::Loss(rate) => {
-                field(rate, Range::Any)?.iter().zip(volumes).map(|(rate, volume)| rate * volume).collect()
-            }
-            Shape::Source(amount) | Shape::Initial(amount) => field(amount, Range::Any)?,
-            Shape::Held => {
-                let mut values = vec![0.0; volumes.len()];
-                process.held(self.target).iter().for_each(|&cell| values[cell as usize] = volumes[cell as usize]);
-                return Ok(values);
-            }
-        };
+        let field = |expression| process.field(expression, point, self.shape.range(), self.role, &self.span);
+        let coefficients = self.shape.expressions().into_iter().map(field).collect::<Result<_, _>>()?;
+        let mut values = self.shape.discretise(self.cells(process), coefficients);
         self.cut_out_held(process, &mut values);
         Ok(values)
+    }
+
+    fn cells<'a>(&self, process: &'a Process) -> Cells<'a> {
+        Cells { stencil: &process.stencil, held: process.held(self.target) }
     }
 
     fn cut_out_held(&self, process: &Process, values: &mut [f64]) {
         if self.shape.is_transport() {
             process.stencil.cut_out(values, process.held(self.target));
-        } else {
+        } else if !self.shape.acts_on_held() {
             let held = process.held(self.target).iter().chain(process.held(self.origin));
             held.for_each(|&cell| values[cell as usize] = 0.0);
         }
@@ -242,35 +235,18 @@ impl Piece {
         if self.is_fixed() || factor == 0.0 {
             return;
         }
-        let (stencil, volumes) = (&process.stencil, &process.dynamics.domain.volumes);
         let mut slopes: Vec<f64> = slopes.iter().map(|slope| factor * slope).collect();
         self.cut_out_held(process, &mut slopes);
-        let field = |expression: &Expression| expression.values(point, volumes.len());
-        let by_cell = match &self.shape {
-            Shape::Diffusion { rate, absorbing } => vec![stencil.diffusion_gradient(&field(rate), *absorbing, &slopes)],
-            Shape::Advection { velocity: Velocity::Components(parts), open } => {
-                stencil.advection_gradient(&Wind::Components(parts.each_ref().map(field)), *open, &slopes)
-            }
-            Shape::Advection { velocity: Velocity::Flow(multiple), open } => {
-                stencil.advection_gradient(&Wind::Flow(field(multiple)), *open, &slopes)
-            }
-            Shape::Loss(_) => vec![slopes.iter().zip(volumes).map(|(slope, volume)| slope * volume).collect()],
-            Shape::Source(_) | Shape::Initial(_) | Shape::Held => vec![slopes],
-        };
-        for (expression, weights) in self.shape.expressions().iter().zip(by_cell) {
+        let expressions = self.shape.expressions();
+        let coefficients = || expressions.iter().map(|one| one.values(point, process.cell_count())).collect();
+        let by_cell = self.shape.gradient(self.cells(process), &coefficients, slopes);
+        for (expression, weights) in expressions.iter().zip(by_cell) {
             expression.add_gradient(point, &weights, gradient);
         }
     }
 }
 
 type Sign = fn(&Expression) -> Expression;
-
-/// The values that a coefficient may take, besides being finite.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Range {
-    Any,
-    NotNegative,
-}
 
 /// The scalar that multiplies a whole velocity, and the rest of it.
 fn separate_velocity(velocity: &Velocity) -> (Expression, Velocity) {

@@ -6,12 +6,27 @@ use serde_json::Value;
 
 use crate::support::{Sandbox, number, shared};
 
+/// The groups of `../shared/extensions` that the language has, each with its number of cases.
+const EXTENSIONS: [(&str, usize); 1] = [("flow-", 3)];
+
 #[test]
 #[ignore = "reads ../shared/conformance"]
 fn every_conformance_case_matches() {
+    assert_cases_match("conformance", "", 25);
+}
+
+#[test]
+#[ignore = "reads ../shared/extensions"]
+fn every_case_of_an_extension_matches() {
+    EXTENSIONS.into_iter().for_each(|(group, count)| assert_cases_match("extensions", group, count));
+}
+
+fn assert_cases_match(folder: &str, prefix: &str, fewest: usize) {
     let sandbox = Sandbox::new();
-    let cases: Vec<_> = fs::read_dir(shared("conformance")).unwrap().map(|entry| entry.unwrap().path()).collect();
-    assert!(cases.len() >= 25);
+    let entries = fs::read_dir(shared(folder)).unwrap().map(Result::unwrap);
+    let cases = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(prefix));
+    let cases: Vec<_> = cases.map(|entry| entry.path()).collect();
+    assert!(cases.len() >= fewest);
     let mut faults = Vec::new();
     for case in cases {
         let model = case.join("model.ou").display().to_string();

@@ -22,7 +22,7 @@ pub fn sound_model() -> Sandbox {
     let map = "x,y,seen,cover,holed\n0.5,0.5,1,1,1\n1.5,0.5,2,0,1\n2.5,0.5,3,2,\n0.5,1.5,4,3,1\n1.5,1.5,5,1,1\n2.5,1.5,6,1,1\n";
     sandbox.write("model.ou", MODEL).write("map.csv", map);
     sandbox.write("plants.csv", "x,y,tons,height\n0.2,0.2,10,3\n0.4,0.4,5,\n2.5,1.5,7,1\n");
-    sandbox.write("edges.csv", "from,to\n0,1\n1,2\n");
+    sandbox.write("edges.csv", "from,to\n0,1\n1,2\n").write("nodes.csv", "id,seen\n0,1\n1,3\n2,2\n");
     sandbox
 }
 
@@ -86,6 +86,11 @@ slips! {
     misspelt_law: "averaged" => "average",
     misspelt_option: "window" => "windw",
     misspelt_choice: "(gamma)" => "(gamma, boundary = \"absorbent\")",
+    unknown_axis: "(gamma)" => "(gamma, along = \"z\")",
+    unquoted_axis: "(gamma)" => "(gamma, along = x)",
+    unknown_form: "decay(delta)" => "advection(vector(1, 0), form = \"advective\")",
+    outside_of_closed_diffusion: "(gamma)" => "(gamma, outside = 1)",
+    outside_of_closed_advection: "decay(delta)" => "advection(vector(1, 0), boundary = \"closed\", outside = 1)",
     unknown_function: "delta = 2" => "delta = ln(2)",
     unnamed_prior_argument: "sd = 10" => "10",
     scale_for_rate: "half_normal(sd = 10)" => "gamma(shape = 2, scale = 1)",
@@ -125,5 +130,10 @@ variants! {
     missing_coefficient: "data delta = field(\"map.csv\", value = \"holed\")",
     missing_source: "data plants = points(\"plants.csv\", value = \"height\")",
     points_offset_for_a_field: "observe seen ~ averaged(c, window = 1, offset = plants)",
+    axis_on_a_graph: "domain graph(\"edges.csv\")\ndata seen = field(\"nodes.csv\")\nspecies c { diffusion(1, along = \"x\")\n noise(sd = 1) }",
+    second_axis_on_a_line: "domain grid(x = 0 .. 3, nx = 3)\nspecies c { diffusion(1, along = \"y\") }",
+    outside_of_a_graph: "domain graph(\"edges.csv\")\nspecies c { advection(flow, outside = 1) }",
+    outside_of_a_periodic_axis: "domain grid(x = 0 .. 3, y = 0 .. 2, nx = 3, ny = 2, periodic = \"x\")\nspecies c {\n    diffusion(1, along = \"x\", boundary = \"absorbing\", outside = 1)\n    noise(sd = 1)\n}",
+    tracer_that_nothing_renews: "species c {\n    advection(vector(x - 1.5, 0), form = \"tracer\")\n    decay(max(y - 1, 0))\n    noise(sd = 1)\n}",
     matern_on_a_graph: "domain graph(\"edges.csv\")\nspecies c { noise(sd = 1, range = 2) }",
 }

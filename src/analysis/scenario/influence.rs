@@ -9,6 +9,8 @@ use crate::model::{Binary, Dynamics, Expression, Field, Law, TermKind, Unary, Ve
 pub(super) enum Role {
     Source(usize),
     Initial(usize),
+    /// A value beyond the edge. It leaves the operator alone, but acts on other cells than its own.
+    Outside,
     Operator,
     Noise,
     /// Of the `observe` with this index.
@@ -25,12 +27,16 @@ fn expressions(dynamics: &mut Dynamics) -> Vec<(Role, &mut Expression)> {
                 TermKind::Source(rate) => found.push((Role::Source(index), rate)),
                 TermKind::Initial(state) => found.extend(starts.then_some((Role::Initial(index), state))),
                 TermKind::Noise { variance, .. } => found.push((Role::Noise, variance)),
-                TermKind::Advection { velocity: Velocity::Components(parts), .. } => {
+                TermKind::Advection { velocity: Velocity::Components(parts), outside, .. } => {
                     found.extend(parts.iter_mut().map(|part| (Role::Operator, part)));
+                    found.extend(outside.as_mut().map(|value| (Role::Outside, value)));
                 }
-                TermKind::Advection { velocity: Velocity::Flow(rate), .. }
-                | TermKind::Diffusion { rate, .. }
-                | TermKind::Decay(rate) => found.push((Role::Operator, rate)),
+                TermKind::Advection { velocity: Velocity::Flow(rate), outside, .. }
+                | TermKind::Diffusion { rate, outside, .. } => {
+                    found.push((Role::Operator, rate));
+                    found.extend(outside.as_mut().map(|value| (Role::Outside, value)));
+                }
+                TermKind::Decay(rate) => found.push((Role::Operator, rate)),
             }
         }
     }
@@ -67,12 +73,11 @@ pub(super) fn replace(dynamics: &mut Dynamics, field: Field) {
     }
 }
 
-/// The derivative of each source, initial state and offset by a data set, if the mean is linear in it.
+/// The derivative of each source, initial state and offset by a data set, if it acts only through these, and linearly.
 pub(super) fn slopes(dynamics: &Dynamics, data: &str) -> Option<Vec<(Role, Expression)>> {
     let of_mean = uses(dynamics, data).into_iter().filter(|(role, _)| *role != Role::Noise);
-    of_mean
-        .map(|(role, expression)| Some((role, slope(&expression, data).filter(|_| role != Role::Operator)?)))
-        .collect()
+    let is_local = |role| !matches!(role, Role::Operator | Role::Outside);
+    of_mean.map(|(role, expression)| Some((role, slope(&expression, data).filter(|_| is_local(role))?))).collect()
 }
 
 /// The derivative by a data set, if it does not depend on that data set.

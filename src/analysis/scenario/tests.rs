@@ -221,6 +221,23 @@ fn labels_that_look_like_numbers_keep_their_spelling() {
 }
 
 #[test]
+fn a_change_beyond_the_edge_is_carried_in() {
+    let held = "diffusion(0.4, boundary = \"absorbing\", outside = beta * cover)";
+    let blown = "advection(vector(gamma, 0.2), form = \"tracer\", outside = cover)";
+    for (domain, terms, law) in [(GRID, held, LAWS[0]), (GRID, blown, LAWS[2]), (DOMAINS[2], held, LAWS[1])] {
+        let world = World::new(domain, &format!("{terms}\nsource(stacks)"), law);
+        fs::write(world.directory.path().join("new.csv"), cover(0.5)).unwrap();
+        let outcomes = world.outcomes(&world.read(&["{data: cover, file: new.csv}"]).unwrap());
+        assert_close(outcomes[0].reduction.mean, world.reference(&[("cover", cover(0.5))]), terms);
+
+        // The shares of all cells add up to the whole.
+        let ranked = world.outcomes(&each_source(&world.model, "cover", None, 0.0).unwrap());
+        let whole = world.outcomes(&world.read(&["{data: cover, remove: true}"]).unwrap());
+        assert_close(ranked.iter().map(|outcome| outcome.reduction.mean).sum(), whole[0].reduction.mean, terms);
+    }
+}
+
+#[test]
 fn offsets_and_products_of_two_changed_data_sets_count() {
     for offset in ["beta * cover", "exp(cover / 9)"] {
         let world = World::new(GRID, "source(beta * stacks * cover)", &format!("{}, offset = {offset}", LAWS[0]));

@@ -19,8 +19,9 @@ impl Domain {
         let length =
             |edge: &Edge| distance(centres[edge.from as usize], centres[edge.to as usize], nodes.crs.is_lon_lat());
         let outflows = nodes.outflows.iter().zip(0..).filter(|&(&flow, _)| flow != 0.0);
-        let rim: Vec<_> =
-            outflows.map(|(&flow, cell)| RimFace { cell, conductance: 0.0, normal: [0.0; 2], flow }).collect();
+        let rim: Vec<_> = outflows
+            .map(|(&flow, cell)| RimFace { cell, axis: None, conductance: 0.0, normal: [0.0; 2], flow })
+            .collect();
         let graph = Graph {
             index: Graph::index(&nodes.ids),
             ids: nodes.ids,

@@ -32,7 +32,13 @@ impl Domain {
         let rim = edges.values().filter_map(|edge| edge.1).flat_map(|ends| {
             let [start, end] = ends.map(|vertex| vertices[vertex as usize]);
             let (along, half) = (difference(start, end), chart.scale(mean([start, end])) / 2.0);
-            ends.map(|cell| RimFace { cell, conductance: 0.0, normal: [half * along[1], -half * along[0]], flow: 0.0 })
+            ends.map(|cell| RimFace {
+                cell,
+                axis: None,
+                conductance: 0.0,
+                normal: [half * along[1], -half * along[0]],
+                flow: 0.0,
+            })
         });
         let rim = rim.collect();
         // Refinement leaves no weight below zero but by rounding, at right angles.

@@ -7,7 +7,7 @@ use crate::domain::{Crs, Domain, GridSpec, Polygon};
 use crate::law::Likelihood;
 use crate::model::Expression::Constant;
 use crate::model::{
-    Coupling, Dynamics, Expression, Field, Law, Observation, Species, Term, TermKind, Velocity, Weights,
+    Coupling, Dynamics, Expression, Field, Form, Law, Observation, Species, Term, TermKind, Velocity, Weights,
 };
 
 fn span() -> Span {
@@ -33,11 +33,17 @@ pub fn profile(domain: &Domain, value: impl Fn(f64, f64) -> f64) -> Expression {
 }
 
 pub fn diffusion(rate: f64) -> TermKind {
-    TermKind::Diffusion { rate: Constant(rate), absorbing: false }
+    mixing(Constant(rate))
+}
+
+/// Diffusion between closed edges.
+pub fn mixing(rate: Expression) -> TermKind {
+    TermKind::Diffusion { rate, absorbing: false, along: None, outside: None }
 }
 
 pub fn wind(east: f64, north: f64) -> TermKind {
-    TermKind::Advection { velocity: Velocity::Components([Constant(east), Constant(north)]), open: true }
+    let velocity = Velocity::Components([Constant(east), Constant(north)]);
+    TermKind::Advection { velocity, open: true, form: Form::Flux, outside: None }
 }
 
 pub fn decay(rate: f64) -> TermKind {

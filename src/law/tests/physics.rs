@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::build::*;
 use crate::domain::{Crs, Domain, GridSpec};
 use crate::model::Expression::Constant;
-use crate::model::{Dynamics, Expression, Law, TermKind, Velocity};
+use crate::model::{Dynamics, Expression, Form, Law, TermKind, Velocity};
 
 const STATIONARY: Law = Law::Stationary { exact: true };
 
@@ -37,8 +37,8 @@ fn mass_is_conserved_in_any_wind_between_closed_edges() {
     for domain in domains.map(Arc::new) {
         let gusts = [profile(&domain, |x, y| 3.0 * (x + y).sin()), profile(&domain, |x, y| x - 0.1 * y - 3.0)];
         let transport = [
-            TermKind::Diffusion { rate: profile(&domain, |x, _| 0.1 + x), absorbing: false },
-            TermKind::Advection { velocity: Velocity::Components(gusts), open: false },
+            mixing(profile(&domain, |x, _| 0.1 + x)),
+            TermKind::Advection { velocity: Velocity::Components(gusts), open: false, form: Form::Flux, outside: None },
         ];
         let release = unit_mass(&domain, [2.5, 4.5]);
         let masses = |own: &[TermKind], loss, law| {

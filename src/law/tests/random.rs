@@ -4,9 +4,11 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::build::{coupling, field, mesh, model, observation};
-use crate::domain::{Crs, Domain, Edge, GridSpec, Nodes};
+use crate::domain::{Axis, Crs, Domain, Edge, GridSpec, Nodes};
 use crate::model::Expression::Constant;
-use crate::model::{Binary, Coupling, Dynamics, Expression, Law, Observation, TermKind, Unary, Velocity, Weights};
+use crate::model::{
+    Binary, Coupling, Dynamics, Expression, Form, Law, Observation, TermKind, Unary, Velocity, Weights,
+};
 
 /// A model and a point of its parameters.
 pub fn random_model(seed: u64) -> (Dynamics, Vec<f64>) {
@@ -136,14 +138,20 @@ impl Maker {
 
     fn terms(&mut self, domain: &Domain) -> Vec<TermKind> {
         let (cells, mut terms) = (domain.cell_count(), Vec::new());
-        for probability in [0.85, 0.1] {
+        let by_axis = domain.as_grid().is_some() && self.chance(0.3);
+        for (axis, probability) in Axis::BOTH.into_iter().zip([0.85, if by_axis { 0.8 } else { 0.1 }]) {
             if self.chance(probability) {
-                let absorbing = self.absorbing != self.chance(0.1);
-                terms.push(TermKind::Diffusion { rate: self.coefficient(cells, 0.1, 1.5), absorbing });
+                let absorbing = self.absorbing != self.chance(if by_axis { 0.3 } else { 0.1 });
+                let (along, outside) = (by_axis.then_some(axis), self.outside(cells, absorbing));
+                terms.push(TermKind::Diffusion { rate: self.coefficient(cells, 0.1, 1.5), absorbing, along, outside });
             }
         }
-        if self.chance(if self.uniform { 0.1 } else { 0.6 }) {
-            terms.push(TermKind::Advection { velocity: self.velocity(domain), open: self.chance(0.7) });
+        for probability in if self.uniform { [0.1, 0.0] } else { [0.6, 0.08] } {
+            if self.chance(probability) {
+                let (open, form) = (self.chance(0.7), if self.chance(0.35) { Form::Tracer } else { Form::Flux });
+                let outside = self.outside(cells, open);
+                terms.push(TermKind::Advection { velocity: self.velocity(domain), open, form, outside });
+            }
         }
         if self.chance(0.93) {
             let (low, high) = if self.chance(0.07) { (-0.8, -0.1) } else { (0.4, 2.5) };
@@ -161,6 +169,11 @@ impl Maker {
             }
         }
         terms
+    }
+
+    fn outside(&mut self, cells: usize, is_open: bool) -> Option<Expression> {
+        (is_open && self.chance(0.5))
+            .then(|| if self.chance(0.5) { self.varying(cells, -1.0, 3.0) } else { self.scalar(0.5, 2.0) })
     }
 
     fn variance(&mut self, cells: usize) -> Expression {

@@ -6,8 +6,8 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Col, Mat, Side};
 
 use crate::diagnostic::Cause;
-use crate::domain::{Domain, Layout};
-use crate::model::{Dynamics, Expression, Law, TermKind, Velocity};
+use crate::domain::{Axis, Domain, Layout};
+use crate::model::{Dynamics, Expression, Form, Law, TermKind, Velocity};
 
 /// Vectors run through the cells of one species after another.
 pub struct Reference {
@@ -29,24 +29,26 @@ struct Assembly {
     noise: Mat<f64>,
     sources: Col<f64>,
     initial: Col<f64>,
-    /// Zero where an absorbing edge holds a vertex at zero, and otherwise one.
+    /// Zero where an absorbing edge holds a vertex, and otherwise one.
     free: Col<f64>,
+    /// The value at which it holds it.
+    edge: Col<f64>,
 }
 
 impl Reference {
     pub fn new(dynamics: &Dynamics, point: &[f64]) -> Result<Self, Cause> {
-        let Assembly { operator, noise, sources, initial, free } = assemble(dynamics, point);
+        let Assembly { operator, noise, sources, initial, free, edge } = assemble(dynamics, point);
         let (size, cells, free) = (free.nrows(), dynamics.domain.cell_count(), free.as_diagonal());
-        // Held vertices get a fast decay and nothing else, and so stay at zero.
+        // Held vertices start at the edge's value, and only relax to it.
         let held = Mat::from_fn(size, size, |i, j| if i == j { 9.0 * (1.0 - free[i]) } else { 0.0 });
-        let (operator, noise) = (free * operator * free + held, free * noise * free);
+        let (operator, noise) = (free * operator + &held, free * noise * free);
         let (of_sources, of_initial, covariance) = match &dynamics.law {
             Law::Snapshot { time } => snapshot(&operator, &noise, time.value_at(point, 0)),
             _ if slowest_rate(&operator) < 1e-9 => return Err(Cause::Unstable),
             _ => (inverse(&operator), Mat::zeros(size, size), settled(dynamics, point, &operator, &noise)?),
         };
+        let mean = &of_sources * (free * sources + held * &edge) + &of_initial * (free * initial + edge);
         let (of_sources, of_initial) = (of_sources * free, of_initial * free);
-        let mean = &of_sources * sources + &of_initial * initial;
 
         let sites = dynamics.observations.iter().flat_map(|seen| (0..seen.values.len()).map(move |row| (seen, row)));
         let sites: Vec<_> = sites.collect();
@@ -58,7 +60,8 @@ impl Reference {
                 .map(|(_, weight)| weight)
                 .sum::<f64>()
         });
-        let (mut residuals, mut observed) = (-(&reader * &mean), &reader * &covariance * reader.transpose());
+        // The value of a held vertex is the offset's to give.
+        let (mut residuals, mut observed) = (-(&reader * (free * &mean)), &reader * &covariance * reader.transpose());
         for (site, &(seen, row)) in sites.iter().enumerate() {
             residuals[site] += seen.values[row] - seen.offset.value_at(point, row);
             observed[(site, site)] += seen.error_sd.as_ref().map_or(0.0, |sd| sd.value_at(point, row).powi(2));
@@ -91,17 +94,31 @@ fn assemble(dynamics: &Dynamics, point: &[f64]) -> Assembly {
     let values = |expression: &Expression| Col::from_fn(cells, |cell| expression.value_at(point, cell));
     let (mut operator, mut noise) = (Mat::zeros(size, size), Mat::zeros(size, size));
     let (mut sources, mut initial, mut free) = (Col::zeros(size), Col::zeros(size), Col::full(size, 1.0));
+    let mut edge = Col::zeros(size);
     for (first, species) in (0..).step_by(cells).zip(&dynamics.species) {
         for term in &species.terms {
             let mut own = operator.submatrix_mut(first, first, cells, cells);
+            let outside = |cell: u32| term.kind.outside().map_or(0.0, |value| value.value_at(point, cell as usize));
+            let mut bring_in = |cell: u32, rate: f64| {
+                sources[first + cell as usize] += rate * outside(cell) / domain.volumes[cell as usize]
+            };
             match &term.kind {
-                TermKind::Diffusion { rate, absorbing } => {
-                    own += diffusion(domain, &values(rate), *absorbing);
-                    if *absorbing && matches!(domain.layout, Layout::Mesh(_)) {
-                        domain.rim.iter().for_each(|face| free[first + face.cell as usize] = 0.0);
+                TermKind::Diffusion { rate, absorbing, along, .. } => {
+                    let mut part = diffusion(domain, &values(rate), *along);
+                    for face in domain.rim.iter().filter(|face| *absorbing && faces_along(face.normal, *along)) {
+                        let (unknown, cell) = (first + face.cell as usize, face.cell);
+                        let rate = face.conductance * rate.value_at(point, cell as usize);
+                        add_flux(&mut part, domain, cell, None, rate);
+                        bring_in(cell, rate);
+                        if matches!(domain.layout, Layout::Mesh(_)) && free[unknown] == 1.0 {
+                            (free[unknown], edge[unknown]) = (0.0, outside(cell));
+                        }
                     }
+                    own += part;
                 }
-                TermKind::Advection { velocity, open } => own += advection(domain, velocity, point, *open),
+                TermKind::Advection { velocity, open, form, .. } => {
+                    own += advection(domain, velocity, point, *form, open.then_some(&mut bring_in))
+                }
                 TermKind::Decay(rate) => (0..cells).for_each(|cell| own[(cell, cell)] += rate.value_at(point, cell)),
                 TermKind::Source(rate) => {
                     (0..cells).for_each(|cell| sources[first + cell] += rate.value_at(point, cell))
@@ -125,7 +142,7 @@ fn assemble(dynamics: &Dynamics, point: &[f64]) -> Assembly {
         operator[(to, from)] -= coupling.yield_factor.value_at(point, cell) * rate;
         operator[(from, from)] += if coupling.consume { rate } else { 0.0 };
     }
-    Assembly { operator, noise, sources, initial, free }
+    Assembly { operator, noise, sources, initial, free, edge }
 }
 
 /// Adds a flux of `rate` times the value in `from`, to another cell or out of the domain.
@@ -136,20 +153,30 @@ fn add_flux(operator: &mut Mat<f64>, domain: &Domain, from: u32, to: Option<u32>
     }
 }
 
-fn diffusion(domain: &Domain, rates: &Col<f64>, absorbing: bool) -> Mat<f64> {
+/// No test turns its grid, so a normal tells the axis.
+fn faces_along(normal: [f64; 2], along: Option<Axis>) -> bool {
+    along.is_none_or(|axis| normal[axis as usize] != 0.0)
+}
+
+/// Between closed edges.
+fn diffusion(domain: &Domain, rates: &Col<f64>, along: Option<Axis>) -> Mat<f64> {
     let mut operator = Mat::zeros(rates.nrows(), rates.nrows());
-    for face in &domain.faces {
+    for face in domain.faces.iter().filter(|face| faces_along(face.normal, along)) {
         let rate = face.conductance * 2.0 / (rates[face.from as usize].recip() + rates[face.to as usize].recip());
         add_flux(&mut operator, domain, face.from, Some(face.to), rate);
         add_flux(&mut operator, domain, face.to, Some(face.from), rate);
     }
-    for face in domain.rim.iter().filter(|_| absorbing) {
-        add_flux(&mut operator, domain, face.cell, None, face.conductance * rates[face.cell as usize]);
-    }
     operator
 }
 
-fn advection(domain: &Domain, velocity: &Velocity, point: &[f64], open: bool) -> Mat<f64> {
+/// An open edge tells `bring_in` what flows into each cell.
+fn advection(
+    domain: &Domain,
+    velocity: &Velocity,
+    point: &[f64],
+    form: Form,
+    bring_in: Option<impl FnMut(u32, f64)>,
+) -> Mat<f64> {
     let discharge = |cell: u32, normal: [f64; 2], flow: f64| match velocity {
         Velocity::Components(parts) => {
             (0..2).map(|axis| parts[axis].value_at(point, cell as usize) * normal[axis]).sum()
@@ -162,8 +189,18 @@ fn advection(domain: &Domain, velocity: &Velocity, point: &[f64], open: bool) ->
         let (upwind, downwind) = if rate > 0.0 { (face.from, face.to) } else { (face.to, face.from) };
         add_flux(&mut operator, domain, upwind, Some(downwind), rate.abs());
     }
-    for face in domain.rim.iter().filter(|_| open) {
-        add_flux(&mut operator, domain, face.cell, None, discharge(face.cell, face.normal, face.flow).max(0.0));
+    let mut inflows = Col::<f64>::zeros(domain.cell_count());
+    if let Some(mut bring_in) = bring_in {
+        for face in &domain.rim {
+            let outward = discharge(face.cell, face.normal, face.flow);
+            add_flux(&mut operator, domain, face.cell, None, outward.max(0.0));
+            bring_in(face.cell, (-outward).max(0.0));
+            inflows[face.cell as usize] += (-outward).max(0.0) / domain.volumes[face.cell as usize];
+        }
+    }
+    // `v . grad c` is `div(v c) - c div v`.
+    for cell in (0..domain.cell_count()).filter(|_| form == Form::Tracer) {
+        operator[(cell, cell)] -= operator.row(cell).sum() - inflows[cell];
     }
     operator
 }
@@ -174,7 +211,7 @@ fn noise_root(domain: &Domain, variances: &Col<f64>, range: Option<f64>) -> Mat<
         let on_line = domain.dimension() == Some(1);
         let kappa = if on_line { 12_f64 } else { 8.0 }.sqrt() / range;
         let scale = if on_line { 4.0 * kappa.powi(3) } else { 4.0 * PI * kappa * kappa };
-        let unit = diffusion(domain, &Col::full(cells, 1.0), false);
+        let unit = diffusion(domain, &Col::full(cells, 1.0), None);
         scale.sqrt() * inverse(&(kappa * kappa * Mat::<f64>::identity(cells, cells) + unit))
     });
     Mat::from_fn(cells, cells, |i, j| variances[i].sqrt() * smoother[(i, j)] / domain.volumes[j].sqrt())

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::blocks::Blocks;
-use super::modes::{Modes, Operator, for_size, pieces_among};
+use super::modes::{Modes, Operator, axes, for_size, pieces_among};
 use crate::law::latent::{MeanSlopes, Outcome};
 use crate::law::state::Timing;
 use crate::linalg::{Small, Square, flow_gradient};
@@ -89,8 +89,9 @@ impl Modes {
         for piece in pieces_among(&adjoint.system.process, species) {
             let by_mode = slopes[(position(piece.target), position(piece.origin))].iter();
             let (rate, slope) = match &piece.shape {
-                Shape::Diffusion { rate, .. } => {
-                    (rate, by_mode.zip(&self.rates).map(|(slope, rate)| slope * rate).sum())
+                Shape::Diffusion { rate, along, .. } => {
+                    let unit = |rates: &[f64; 2]| rates[axes(*along)].iter().sum::<f64>();
+                    (rate, by_mode.zip(&self.rates).map(|(slope, rates)| slope * unit(rates)).sum())
                 }
                 Shape::Loss(rate) => (rate, by_mode.sum()),
                 _ => continue,
@@ -111,7 +112,7 @@ impl Modes {
                     slopes
                         .iter()
                         .zip(&self.rates)
-                        .map(|(slope, rate)| slope * scale / (kappa_squared + rate).powi(power))
+                        .map(|(slope, [across, up])| slope * scale / (kappa_squared + (across + up)).powi(power))
                         .sum()
                 };
                 slope = weighted(2);

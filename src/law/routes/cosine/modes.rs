@@ -5,6 +5,7 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::blocks::Blocks;
+use crate::domain::Axis;
 use crate::law::latent::{Outcome, overflow};
 use crate::law::state::Timing;
 use crate::linalg::{CosineBasis, Ends, Small, Square, is_stable};
@@ -13,8 +14,8 @@ use crate::process::{Piece, Process, Shape, System, matern_constants};
 
 pub(super) struct Modes {
     pub basis: Arc<CosineBasis>,
-    /// Each mode's rate of decay under unit diffusion.
-    pub rates: Vec<f64>,
+    /// Each mode's rate of decay under unit diffusion along each axis.
+    pub rates: Vec<[f64; 2]>,
 }
 
 /// What takes the sources and, unless it is forgotten, the initial state to the mean of all species.
@@ -52,28 +53,33 @@ impl Modes {
         if (domain.crs.is_lon_lat() && !grid.unit_cells) || grid.ground_lengths {
             return None;
         }
-        // Whether each term that spreads anything has absorbing edges.
+        // The axis of each term that spreads anything, and whether it has absorbing edges.
         let mut edges = Vec::new();
         for piece in pieces_among(process, species) {
             match &piece.shape {
-                Shape::Diffusion { rate, absorbing } if rate.is_scalar() => edges.push(*absorbing),
+                Shape::Diffusion { rate, absorbing, along } if rate.is_scalar() => edges.push((*along, *absorbing)),
                 Shape::Loss(rate) if rate.is_scalar() => {}
                 _ => return None,
             }
         }
         for (variance, range) in species.iter().flat_map(|&member| process.noise_terms(member)) {
-            edges.extend(range.map(|_| false));
+            edges.extend(range.map(|_| (None, false)));
             variance.is_scalar().then_some(())?;
         }
-        if edges.contains(&true) && edges.contains(&false) && !domain.rim.is_empty() {
-            return None;
-        }
-        let outer = if edges.contains(&true) { Ends::Absorbing } else { Ends::Closed };
-        let ends = grid.periodic.map(|periodic| if periodic { Ends::Periodic } else { outer });
-        let basis =
-            CosineBasis::new([(grid.nx, ends[0]), (grid.ny, if grid.is_line { Ends::Closed } else { ends[1] })]);
-        let step = if grid.unit_cells { [1.0; 2] } else { grid.step() };
-        Some(Self { rates: basis.rates(step.map(|length| length.powi(-2))), basis: Arc::new(basis) })
+        let ends = |axis: Axis| {
+            let has = |absorbing| [None, Some(axis)].iter().any(|&along| edges.contains(&(along, absorbing)));
+            match (has(true), has(false)) {
+                _ if axis == Axis::Y && grid.is_line => Some(Ends::Closed),
+                _ if grid.periodic[axis as usize] => Some(Ends::Periodic),
+                (true, true) => None,
+                (true, false) => Some(Ends::Absorbing),
+                (false, _) => Some(Ends::Closed),
+            }
+        };
+        let basis = CosineBasis::new([(grid.nx, ends(Axis::X)?), (grid.ny, ends(Axis::Y)?)]);
+        let [across, up] = if grid.unit_cells { [1.0; 2] } else { grid.step() }.map(|length| length.powi(-2));
+        let rates = basis.rates([across, 0.0]).into_iter().zip(basis.rates([0.0, up])).map(<[f64; 2]>::from);
+        Some(Self { rates: rates.collect(), basis: Arc::new(basis) })
     }
 
     /// Checks that all species settle, if the law needs that.
@@ -89,7 +95,7 @@ impl Modes {
     }
 
     fn settles(&self, operator: &Operator) -> bool {
-        let settles_at = |&rate: &f64| is_stable(operator.at::<Mat<f64>>(rate).as_ref());
+        let settles_at = |&rate: &[f64; 2]| is_stable(operator.at::<Mat<f64>>(rate).as_ref());
         let size = operator.diffusion.len();
         // Without negative couplings more diffusion only adds to stability, and the first mode has the least.
         let cooperative = (0..size).all(|from| (0..size).all(|to| from == to || operator.reaction[(to, from)] <= 0.0));
@@ -141,13 +147,18 @@ impl Modes {
             }
             let matern = |range: &Expression| matern_constants(process, range, &system.point, &term.span);
             let smoothing = range.as_ref().map(matern).transpose()?;
-            for (sum, rate) in total.iter_mut().zip(&self.rates) {
-                *sum +=
-                    smoothing.map_or(white, |(kappa_squared, scale)| white * scale / (kappa_squared + rate).powi(2));
+            for (sum, [across, up]) in total.iter_mut().zip(&self.rates) {
+                *sum += smoothing
+                    .map_or(white, |(kappa_squared, scale)| white * scale / (kappa_squared + (across + up)).powi(2));
             }
         }
         Ok(total)
     }
+}
+
+/// The axes along which a diffusion acts.
+pub(super) fn axes(along: Option<Axis>) -> std::ops::Range<usize> {
+    along.map_or(0..2, |axis| axis as usize..axis as usize + 1)
 }
 
 /// The pieces of the operator's block on `species`.
@@ -156,22 +167,25 @@ pub(super) fn pieces_among<'a>(process: &'a Process, species: &'a [usize]) -> im
     process.pieces.iter().filter(|piece| !piece.shape.is_forcing()).filter(among)
 }
 
-/// `A` on some species is `reaction + rate * diag(diffusion)` in a mode with that rate.
+/// `A` on some species is `reaction + diag(diffusion . rate)` in a mode with that rate along each axis.
 pub(super) struct Operator {
     pub reaction: Mat<f64>,
-    pub diffusion: Vec<f64>,
+    pub diffusion: Vec<[f64; 2]>,
 }
 
 impl Operator {
     pub fn of(system: &System, species: &[usize]) -> Outcome<Self> {
         let size = species.len();
-        let mut operator = Self { reaction: Mat::zeros(size, size), diffusion: vec![0.0; size] };
+        let mut operator = Self { reaction: Mat::zeros(size, size), diffusion: vec![[0.0; 2]; size] };
         let place = |wanted: usize| species.iter().take_while(|&&member| member != wanted).count();
         for piece in pieces_among(&system.process, species) {
-            let (sum, rate, least) = match &piece.shape {
-                Shape::Diffusion { rate, .. } => (&mut operator.diffusion[place(piece.target)], rate, 0.0),
+            let (sums, rate, least) = match &piece.shape {
+                Shape::Diffusion { rate, along, .. } => {
+                    (&mut operator.diffusion[place(piece.target)][axes(*along)], rate, 0.0)
+                }
                 Shape::Loss(rate) => {
-                    (&mut operator.reaction[(place(piece.target), place(piece.origin))], rate, f64::MIN)
+                    let sum = &mut operator.reaction[(place(piece.target), place(piece.origin))];
+                    (std::slice::from_mut(sum), rate, f64::MIN)
                 }
                 _ => continue,
             };
@@ -182,14 +196,15 @@ impl Operator {
                 // The general assembly has the words for it.
                 piece.values(&system.process, &system.point)?;
             }
-            *sum += coefficient * rate;
+            sums.iter_mut().for_each(|sum| *sum += coefficient * rate);
         }
         Ok(operator)
     }
 
     #[inline]
-    pub fn at<M: Square>(&self, rate: f64) -> M {
-        let spread = |row, column| if row == column { rate * self.diffusion[row] } else { 0.0 };
+    pub fn at<M: Square>(&self, [across, up]: [f64; 2]) -> M {
+        let own = |[x, y]: [f64; 2]| across * x + up * y;
+        let spread = |row, column| if row == column { own(self.diffusion[row]) } else { 0.0 };
         M::from_fn(self.diffusion.len(), |row, column| self.reaction[(row, column)] + spread(row, column))
     }
 }
