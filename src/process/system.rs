@@ -194,8 +194,8 @@ impl System {
             let block = &self.process.network.blocks[index];
             let (pattern, factoriser) = block.structure(&self.process.stencil);
             let factor = match block.species[..] {
-                [species] => factoriser.lu(self.operator(species)?),
-                _ => factoriser.lu(&self.joint_operator(block)?),
+                [species] => factoriser.lu(index, self.operator(species)?),
+                _ => factoriser.lu(index, &self.joint_operator(block)?),
             };
             // Rounding leaves the last pivot of a singular operator this near zero, on either side.
             let rounding = 16.0 * f64::EPSILON * pattern.size() as f64;
