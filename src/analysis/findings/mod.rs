@@ -10,34 +10,14 @@ mod ridges;
 mod sensitivity;
 mod strays;
 
-use serde::{Deserialize, Serialize};
-
-use super::Fit;
-use crate::diagnostic::{Diagnostic, Severity, listed};
+use super::fit::{Findings, Fit, Observer, Settings, State};
+use crate::diagnostic::{Diagnostic, Result, Severity, listed};
 use crate::inference::{Density, Space, with_linear_drawn};
 use crate::law::{Approximation, Likelihood, Outcome};
 use crate::model::Model;
 use conflict::Evidence;
 pub(super) use deviance::dic_fault;
-use modes::ModeSummary;
 use peak::Peak;
-use sensitivity::Sensitivity;
-
-/// The figures behind the warnings.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Findings {
-    /// The most massive first.
-    pub modes: Vec<ModeSummary>,
-    /// Parameters that can change together without changing the likelihood.
-    pub inseparable: Vec<String>,
-    /// Parameters of which the data say little or nothing.
-    pub uninformed: Vec<String>,
-    /// Parameters whose posterior peaks at a bound other than zero.
-    #[serde(default)]
-    pub at_bounds: Vec<String>,
-    /// For each prior that matters.
-    pub prior_sensitivity: Vec<Sensitivity>,
-}
 
 /// What is said of the priors, and of how far the data inform the parameters.
 #[derive(Default)]
@@ -49,8 +29,24 @@ struct OfPriors {
     notes: [Option<Diagnostic>; 3],
 }
 
+impl Fit {
+    /// Fits, from the start or from a saved state, and looks for what the user should be told.
+    pub fn new(
+        model: &Model,
+        likelihood: &Likelihood,
+        settings: &Settings,
+        resumed: Option<State>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        let mut fit = Self::unexamined(model, likelihood, settings, resumed, observer)?;
+        observer.stage("Checking the fit");
+        examine(&mut fit, model, likelihood, settings.seed);
+        Ok(fit)
+    }
+}
+
 /// Adds the findings to a fit, with one warning or note for each kind, and puts all that is said in order of weight.
-pub(super) fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, seed: u64) {
+fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, seed: u64) {
     let (names, target) = (&model.dynamics.parameter_names, fit.target.clone());
     let space = Space::new(&target);
     let (modes, further_modes) = modes::examine(names, &fit.modes);

@@ -1,7 +1,6 @@
 //! Further modes of the posterior.
 
-use serde::{Deserialize, Serialize};
-
+use crate::analysis::fit::ModeSummary;
 use crate::diagnostic::{Diagnostic, in_words};
 use crate::domain::rounded;
 use crate::inference::Mode;
@@ -15,15 +14,6 @@ const TELLING: [(f64, f64); 2] = [(BLENDING_SHARE, 5.0), (1e-4, 10.0)];
 
 /// From this share of the mass, a second mode shows in the means.
 pub(super) const BLENDING_SHARE: f64 = 0.01;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct ModeSummary {
-    /// In the order of the parameters.
-    pub point: Vec<f64>,
-    pub log_posterior: f64,
-    /// Of the posterior mass, by Laplace's approximation.
-    pub share: f64,
-}
 
 /// The modes that are worth a mention, and a remark if there are several. `modes` has the most massive first.
 pub(super) fn examine(names: &[String], modes: &[Mode]) -> (Vec<ModeSummary>, Option<Diagnostic>) {

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 
 use super::peak::{Local, Parabola, Peak};
-use super::sensitivity::Sensitivity;
+use crate::analysis::fit::Sensitivity;
 use crate::diagnostic::{Diagnostic, listed};
 
 /// The inflation of a parameter's variance from which it lies on a narrow ridge.

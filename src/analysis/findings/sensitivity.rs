@@ -7,9 +7,9 @@ use faer::Mat;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use serde::{Deserialize, Serialize};
 
 use super::peak::Peak;
+use crate::analysis::fit::{Driven, Sensitivity};
 use crate::diagnostic::{Diagnostic, in_words, listed};
 use crate::inference::{Draws, mean, variance};
 
@@ -24,25 +24,6 @@ const TAIL: f64 = 0.005;
 
 /// Fewer draws give covariances that are mostly noise.
 const LEAST_DRAWS: usize = 400;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Sensitivity {
-    /// The parameter whose prior it is.
-    pub prior: String,
-    /// The most affected first.
-    pub drives: Vec<Driven>,
-    /// Whether the data want a value far in the prior's tail.
-    pub conflict: bool,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Driven {
-    pub parameter: String,
-    /// Of the mean in posterior sds, for a unit of the logarithm of the prior's power.
-    pub shift: f64,
-    /// Of the logarithm of the sd, likewise.
-    pub widening: f64,
-}
 
 /// Each parameter's values in some draws. A maximum has none, so its Gaussian approximation is drawn from.
 fn sample(peak: &Peak, draws: &Draws) -> Vec<Vec<f64>> {

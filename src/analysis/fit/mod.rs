@@ -1,18 +1,20 @@
 //! From a model and settings to draws or a maximum, with a summary and warnings. It touches no file.
 
+mod figures;
 mod sampling;
 mod settings;
 mod summary;
 #[cfg(test)]
 mod tests;
 
+pub(super) use figures::{Driven, Findings, ModeSummary, Sensitivity};
 use sampling::Sampled;
 pub(crate) use sampling::{Observer, State};
 pub(crate) use settings::{Method, Settings};
 use summary::Sampling;
 pub(crate) use summary::{ParameterSummary, Summary};
 
-use super::{Target, findings};
+use super::Target;
 use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::inference::{Draws, Mode, Phase, Space, convergence_warnings, maximise, rejection_warnings};
 use crate::law::Likelihood;
@@ -31,21 +33,7 @@ pub(crate) struct Fit {
 }
 
 impl Fit {
-    /// Fits, from the start or from a saved state, and looks for what the user should be told.
-    pub fn new(
-        model: &Model,
-        likelihood: &Likelihood,
-        settings: &Settings,
-        resumed: Option<State>,
-        observer: &dyn Observer,
-    ) -> Result<Self> {
-        let mut fit = Self::unexamined(model, likelihood, settings, resumed, observer)?;
-        observer.stage("Checking the fit");
-        findings::examine(&mut fit, model, likelihood, settings.seed);
-        Ok(fit)
-    }
-
-    /// A fit that is judged by its convergence alone.
+    /// A fit that is judged by its convergence alone. `Fit::new`, in `findings`, examines it further.
     pub(super) fn unexamined(
         model: &Model,
         likelihood: &Likelihood,

@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::Method;
+use super::{Findings, Method};
 use crate::analysis::FastCheck;
-use crate::analysis::findings::Findings;
 use crate::inference::{KernelName, Marginal};
 use crate::law::Approximation;
 
