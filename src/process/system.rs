@@ -205,9 +205,10 @@ impl System {
     }
 
     /// Factorises the blocks of the `wanted` species side by side. A failure is kept for whoever needs the factors.
-    pub fn factorise_ahead(&self, wanted: impl Fn(usize) -> bool + Sync) {
-        let blocks = self.process.network.blocks.par_iter().enumerate();
-        blocks.filter(|(_, block)| wanted(block.species[0])).for_each(|(index, _)| _ = self.factor(index));
+    pub fn factorise_ahead(&self, wanted: impl Fn(usize) -> bool) {
+        let blocks = &self.process.network.blocks;
+        let wanted: Vec<usize> = (0..blocks.len()).filter(|&index| wanted(blocks[index].species[0])).collect();
+        wanted.into_par_iter().for_each(|index| _ = self.factor(index));
     }
 
     /// Rejects this point because `species` do not settle.
@@ -233,9 +234,19 @@ impl System {
     }
 
     /// `A^-1 sources`. Species that are zero and have nothing upstream are neither solved nor checked for stability.
-    pub fn steady(&self, mut sources: Stack) -> Result<Stack, Rejection> {
+    pub fn steady(&self, sources: Stack) -> Result<Stack, Rejection> {
+        self.downstream(sources, None)
+    }
+
+    /// The same, but `species`, which must be in no cycle, is left with what flows into each cell and feeds nothing.
+    pub fn inflow(&self, sources: Stack, species: usize) -> Result<Stack, Rejection> {
+        self.downstream(sources, Some(species))
+    }
+
+    fn downstream(&self, mut sources: Stack, unsolved: Option<usize>) -> Result<Stack, Rejection> {
         self.times_volumes(&mut sources);
-        for (index, block) in self.process.network.blocks.iter().enumerate() {
+        let blocks = self.process.network.blocks.iter().enumerate();
+        for (index, block) in blocks.filter(|(_, block)| Some(block.species[0]) != unsolved) {
             self.solve_block(index, &mut sources, false)?;
             let leaving = |link: &&Link| block.species.contains(&link.from) && !block.species.contains(&link.to);
             for link in self.links()?.iter().filter(leaving) {
@@ -247,13 +258,29 @@ impl System {
 
     /// `A'^-1 weights` for the species that are `wanted`, and zero for the rest.
     /// Any species on a chain between two wanted ones must be wanted too.
-    pub fn steady_transposed(&self, mut weights: Stack, wanted: impl Fn(usize) -> bool) -> Result<Stack, Rejection> {
+    pub fn steady_transposed(&self, weights: Stack, wanted: impl Fn(usize) -> bool) -> Result<Stack, Rejection> {
+        self.upstream(weights, wanted, None)
+    }
+
+    /// The transpose of `inflow`, for weights on `species` alone.
+    pub fn inflow_transposed(&self, weights: Stack, species: usize) -> Result<Stack, Rejection> {
+        self.upstream(weights, |_| true, Some(species))
+    }
+
+    fn upstream(
+        &self,
+        mut weights: Stack,
+        wanted: impl Fn(usize) -> bool,
+        unsolved: Option<usize>,
+    ) -> Result<Stack, Rejection> {
         for (index, block) in self.process.network.blocks.iter().enumerate().rev() {
             if !wanted(block.species[0]) {
                 block.species.iter().for_each(|&species| weights.put(species, Vec::new()));
                 continue;
             }
-            self.solve_block(index, &mut weights, true)?;
+            if Some(block.species[0]) != unsolved {
+                self.solve_block(index, &mut weights, true)?;
+            }
             let entering = |link: &&Link| block.species.contains(&link.to) && !block.species.contains(&link.from);
             for link in self.links()?.iter().filter(entering).filter(|link| wanted(link.from)) {
                 weights.add_between(link.to, link.from, -1.0, &link.values);

@@ -1,18 +1,56 @@
 //! The part of the gradient that passes through the statistics: by adjoints, or else by differences.
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatRef, RowRef};
 
 use super::design::{Entry, Values};
-use super::{Form, SufficientStatistics, Workings};
-use crate::law::latent::{MeanSlopes, Outcome};
+use super::{Form, SufficientStatistics, Weighing, Workings};
+use crate::law::latent::{Covariance, MeanSlopes, Outcome, StateLaw};
 use crate::law::sites::{add_error_gradient, error_variances};
-use crate::process::Adjoint;
+use crate::process::{Adjoint, Stack, add_multiple};
 
 /// The step of a central difference, as a share of the parameter.
 const RELATIVE_STEP: f64 = 1e-5;
 
 /// A change in the log-likelihood, as a share of it, that stands clear of rounding.
 const LEAST_CHANGE: f64 = 1e-10;
+
+/// How much of each of some columns each residual holds, as the product `mixed * gathered'` that has fewer columns.
+///
+/// An adjoint needs only a sum over the residuals, so it takes a solve for each column or each residual, whichever
+/// are fewer.
+pub(super) struct Shares {
+    mixed: Mat<f64>,
+    gathered: Mat<f64>,
+}
+
+impl Shares {
+    pub fn new(shares: MatRef<f64>) -> Self {
+        let (columns, residuals) = shares.shape();
+        if columns <= residuals {
+            Self { mixed: Mat::identity(columns, columns), gathered: shares.transpose().to_owned() }
+        } else {
+            Self { mixed: shares.to_owned(), gathered: Mat::identity(residuals, residuals) }
+        }
+    }
+
+    /// From slopes with a column for each residual.
+    pub fn gather(&self, slopes: &Mat<f64>) -> Mat<f64> {
+        slopes * &self.gathered
+    }
+
+    /// The combinations of the columns that those slopes go with.
+    pub fn combine(&self, columns: &Stack) -> Stack {
+        columns.combined(self.mixed.as_ref())
+    }
+}
+
+/// The derivatives by the mean at the sites for each residual, and by the combined sources and initial states.
+pub(super) struct ColumnSlopes {
+    /// It may be empty if no offset's shape holds a parameter.
+    pub of_means: Mat<f64>,
+    pub of_sources: Stack,
+    pub of_initial: Stack,
+}
 
 impl SufficientStatistics {
     /// Whether gradients take one evaluation's worth of work, and not two for each costly parameter.
@@ -47,59 +85,77 @@ impl SufficientStatistics {
         multiples: Mat<f64>,
         scale: f64,
     ) -> Outcome<Option<Vec<f64>>> {
-        let Workings { system, latent, covariance, response, columns } = workings;
-        let (process, observations) = (self.process(), &self.process().dynamics.observations);
-        let conditioned = match covariance {
-            Some(_) => None,
-            None => {
-                let variances: Vec<f64> =
-                    error_variances(observations, point)?.iter().map(|variance| variance / scale).collect();
-                latent.conditioning.clone().condition(&variances)?
+        let (process, mut adjoint) = (self.process(), Adjoint::new(&workings.system)?);
+        let mut gradient = vec![0.0; point.len()];
+        // The residual holds minus the mean.
+        let (shares, offsets) = (-multiples.get(1.., ..), multiples.nrows() - 1 - workings.response.columns());
+        let of_forcing = Shares::new(shares.get(offsets.., ..));
+        let weights = (multiples.as_ref(), &of_forcing);
+        let slopes = match &workings.weighing {
+            Weighing::Whitened(innovations) => {
+                Some(innovations.differentiate(self, workings, weights, &mut adjoint)?)
+            }
+            Weighing::Routed(latent, Some(covariance)) => {
+                self.by_route(workings, (&*latent.state, &**covariance), weights, &mut adjoint, &mut gradient)?
+            }
+            Weighing::Routed(latent, None) => {
+                let variances = error_variances(&process.dynamics.observations, point)?;
+                let variances: Vec<f64> = variances.iter().map(|variance| variance / scale).collect();
+                let Some(covariance) = latent.conditioning.clone().condition(&variances)? else { return Ok(None) };
+                self.by_route(workings, (&*latent.state, &*covariance), weights, &mut adjoint, &mut gradient)?
             }
         };
-        let (Some(covariance), mut adjoint) = (covariance.as_ref().or(conditioned.as_ref()), Adjoint::new(system)?)
-        else {
-            return Ok(None);
-        };
-        let Some(observed) = covariance.differentiate((columns * &multiples).as_ref(), &mut adjoint)? else {
-            return Ok(None);
-        };
+        let Some(ColumnSlopes { of_means, of_sources, of_initial }) = slopes else { return Ok(None) };
 
-        // The residual holds minus the mean.
-        let shares = -multiples.get(1.., ..);
-        let of_forcing = shares.get(shares.nrows() - response.columns().., ..);
-        let (mut of_sources, mut of_initial) = (process.zeros(0), process.zeros(0));
-        if response.columns() > 0 {
-            let of_mean = self.unit.sites.scatter(process, observed.of_means.as_ref());
-            (of_sources, of_initial) = latent.state.propagate_transposed(of_mean.clone())?;
-            let (sources, initial) = self.forcing_columns(point, None)?;
-            let [sources, initial, mean] = &[&sources, &initial, response].map(|stack| stack.combined(of_forcing));
-            let slopes = MeanSlopes { sources, initial, mean, of_mean: &of_mean, of_sources: &of_sources };
-            latent.state.differentiate_mean(&slopes, &mut adjoint)?;
-            adjoint.note_sources(sources, &of_sources);
-        }
-
-        let mut gradient = adjoint.into_gradient()?;
-        for (column, shares) in self.design.columns.iter().zip(shares.row_iter()) {
-            let weigh = |slopes: MatRef<f64>| (slopes * shares.transpose()).iter().copied().collect::<Vec<_>>();
+        add_multiple(&mut gradient, 1.0, &adjoint.into_gradient()?);
+        let weigh =
+            |slopes: MatRef<f64>, shares: RowRef<f64>| Vec::from_iter((slopes * shares.transpose()).iter().copied());
+        for (index, column) in self.design.columns.iter().enumerate() {
             match &column.values {
                 Values::Fixed(_) => {}
                 Values::Offset { sites, shape } => {
-                    shape.add_gradient(point, &weigh(observed.of_means.get(sites.clone(), ..)), &mut gradient)
+                    shape.add_gradient(point, &weigh(of_means.get(sites.clone(), ..), shares.row(index)), &mut gradient)
                 }
                 Values::Piece(piece) => {
                     let piece = &process.pieces[*piece];
                     let stack = if matches!(column.entry, Entry::Source(_)) { &of_sources } else { &of_initial };
                     if let Some(slopes) = stack.matrix(piece.target) {
-                        piece.add_shape_gradient(process, point, 1.0, &weigh(slopes), &mut gradient);
+                        let slopes = weigh(slopes, of_forcing.mixed.row(index - offsets));
+                        piece.add_shape_gradient(process, point, 1.0, &slopes, &mut gradient);
                     }
                 }
             }
         }
-        if self.form == Form::Gram {
-            add_error_gradient(observations, point, &observed.of_variances, &mut gradient);
-        }
         Ok(Some(gradient))
+    }
+
+    /// What passes through the errors' variances goes straight to `gradient`. `None` if the route has no derivatives.
+    fn by_route(
+        &self,
+        Workings { system, response, columns, .. }: &Workings,
+        (state, covariance): (&dyn StateLaw, &dyn Covariance),
+        (multiples, shares): (MatRef<f64>, &Shares),
+        adjoint: &mut Adjoint,
+        gradient: &mut [f64],
+    ) -> Outcome<Option<ColumnSlopes>> {
+        let (process, point) = (self.process(), &system.point);
+        let Some(observed) = covariance.differentiate((columns * multiples).as_ref(), adjoint)? else {
+            return Ok(None);
+        };
+        if self.form == Form::Gram {
+            add_error_gradient(&process.dynamics.observations, point, &observed.of_variances, gradient);
+        }
+        let (mut of_sources, mut of_initial) = (process.zeros(0), process.zeros(0));
+        if response.columns() > 0 {
+            let of_mean = self.unit.sites.scatter(process, shares.gather(&observed.of_means).as_ref());
+            (of_sources, of_initial) = state.propagate_transposed(of_mean.clone())?;
+            let (sources, initial) = self.forcing_columns(point, None)?;
+            let [sources, initial, mean] = &[&sources, &initial, response].map(|stack| shares.combine(stack));
+            let slopes = MeanSlopes { sources, initial, mean, of_mean: &of_mean, of_sources: &of_sources };
+            state.differentiate_mean(&slopes, adjoint)?;
+            adjoint.note_sources(sources, &of_sources);
+        }
+        Ok(Some(ColumnSlopes { of_means: observed.of_means, of_sources, of_initial }))
     }
 
     /// Central, or one-sided beside values that have no likelihood.

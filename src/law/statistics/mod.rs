@@ -8,6 +8,7 @@ mod cheap;
 mod design;
 mod evaluator;
 mod gradient;
+mod innovations;
 mod recent;
 mod scale;
 mod scan;
@@ -22,6 +23,7 @@ pub(super) use design::Design;
 pub(crate) use design::Linear;
 use design::{Entry, Values};
 pub(crate) use evaluator::ExactEvaluator;
+use innovations::{CompleteMap, Innovations};
 pub(super) use recent::Recent;
 use scale::Scale;
 
@@ -42,6 +44,7 @@ pub(crate) struct SufficientStatistics {
     pub(super) form: Form,
     pub(super) design: Design,
     costly: BTreeSet<usize>,
+    complete: Option<Arc<CompleteMap>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -64,12 +67,17 @@ pub(super) struct Substitute<'a> {
 /// What the statistics were computed from, and their gradient needs.
 struct Workings {
     system: Arc<System>,
-    latent: Latent,
-    /// In the form of inner products only.
-    covariance: Option<Box<dyn Covariance>>,
+    weighing: Weighing,
     /// The mean that each column of the forcing gives.
     response: Stack,
     columns: Mat<f64>,
+}
+
+/// How the columns' inner products are taken.
+enum Weighing {
+    /// Under a route's law. It has a covariance in the form of inner products only.
+    Routed(Latent, Option<Box<dyn Covariance>>),
+    Whitened(Innovations),
 }
 
 impl SufficientStatistics {
@@ -79,8 +87,9 @@ impl SufficientStatistics {
         let form = if has_errors && few && exact.routes[0].forms_signal() { Form::Signal } else { Form::Gram };
         let (scale, dynamics) = Scale::extract(&exact.process, &exact.sites, form == Form::Signal);
         let unit = Likelihood { process: exact.process.variant(Arc::new(dynamics)), ..exact.clone() };
-        let design = Design::new(&unit.process, &unit.sites);
-        let mut statistics = Self { exact: exact.clone(), unit, scale, form, design, costly: BTreeSet::new() };
+        let (design, complete) = (Design::new(&unit.process, &unit.sites), CompleteMap::of(&unit));
+        let mut statistics =
+            Self { exact: exact.clone(), unit, scale, form, design, costly: BTreeSet::new(), complete };
         statistics.costly = statistics.structural(&[]);
         Arc::new(statistics)
     }
@@ -131,6 +140,12 @@ impl SufficientStatistics {
         &self.costly
     }
 
+    /// The costly parameters but for those that act only on species whose noise, if any, reaches no observation.
+    pub fn of_covariance(&self) -> BTreeSet<usize> {
+        let species = 0..self.process().species_count();
+        self.structural(&Vec::from_iter(species.map(|species| !self.unit.sites.random.contains(&species))))
+    }
+
     /// Whether the log-likelihood is exactly quadratic in the `marked` parameters together.
     pub fn is_quadratic_in(&self, marked: &[bool]) -> bool {
         let errors = self.exact.dynamics().observations.iter().flat_map(|observation| &observation.error_sd);
@@ -176,6 +191,11 @@ impl SufficientStatistics {
     fn workings(&self, point: &[f64], substitute: Option<&Substitute>) -> Outcome<Workings> {
         let (process, sites) = (self.process(), &self.unit.sites);
         let system = Arc::new(System::new(process.clone(), point));
+        if let Some(map) = &self.complete
+            && let Some(workings) = map.workings(self, &system, substitute)?
+        {
+            return Ok(workings);
+        }
         let replaced = substitute.map_or(&[][..], |substitute| substitute.replaces);
         let (latent, covariance) = match self.form {
             Form::Gram => {
@@ -188,29 +208,39 @@ impl SufficientStatistics {
         let (sources, initial) = self.forcing_columns(point, substitute)?;
         let response = latent.state.propagate(sources, initial)?;
 
-        let offsets = self.design.columns.iter().take_while(|column| column.entry == Entry::Offset);
-        let (first_response, direct) = (1 + offsets.clone().count(), substitute.map_or(0, |more| more.direct.ncols()));
-        let mut columns = Mat::zeros(sites.len(), first_response + response.columns() + direct);
-        columns.col_as_slice_mut(0).copy_from_slice(&self.design.data);
-        for (index, column) in offsets.enumerate() {
-            self.write_column(&column.values, point, columns.col_as_slice_mut(1 + index))?;
-        }
+        let direct = substitute.map_or(0, |more| more.direct.ncols());
+        let mut columns = self.given_columns(point, response.columns() + direct)?;
+        let first_response = columns.ncols() - response.columns() - direct;
         sites.read_into(&response, columns.subcols_mut(first_response, response.columns()));
         if let Some(substitute) = substitute {
             columns.subcols_mut(first_response + response.columns(), direct).copy_from(substitute.direct);
         }
         // Only exact statistics are differentiated.
         let response = if substitute.is_some() { process.zeros(0) } else { response };
-        Ok(Workings { system, latent, covariance, response, columns })
+        Ok(Workings { system, weighing: Weighing::Routed(latent, covariance), response, columns })
     }
 
-    fn values_of(&self, Workings { latent, covariance, columns, .. }: &Workings) -> Outcome<Vec<f64>> {
-        let values: Vec<f64> = match covariance {
-            Some(covariance) => {
-                let gram = covariance.gram(columns.as_ref());
-                std::iter::once(covariance.log_determinant()).chain(lower_triangle(gram.as_ref())).collect()
+    /// The data and the offsets at the sites, with room for `more` columns.
+    fn given_columns(&self, point: &[f64], more: usize) -> Outcome<Mat<f64>> {
+        let offsets = self.design.columns.iter().take_while(|column| column.entry == Entry::Offset);
+        let mut columns = Mat::zeros(self.design.data.len(), 1 + offsets.clone().count() + more);
+        columns.col_as_slice_mut(0).copy_from_slice(&self.design.data);
+        for (index, column) in offsets.enumerate() {
+            self.write_column(&column.values, point, columns.col_as_slice_mut(1 + index))?;
+        }
+        Ok(columns)
+    }
+
+    fn values_of(&self, Workings { weighing, columns, .. }: &Workings) -> Outcome<Vec<f64>> {
+        let packed = |log_determinant: f64, gram: Mat<f64>| {
+            std::iter::once(log_determinant).chain(lower_triangle(gram.as_ref())).collect()
+        };
+        let values: Vec<f64> = match weighing {
+            Weighing::Whitened(innovations) => packed(innovations.log_determinant, inner_products(columns)),
+            Weighing::Routed(_, Some(covariance)) => {
+                packed(covariance.log_determinant(), covariance.gram(columns.as_ref()))
             }
-            None => {
+            Weighing::Routed(latent, None) => {
                 let signal = latent.conditioning.signal().ok_or_else(|| singular(self.process()))?;
                 lower_triangle(signal).chain(columns.col_iter().flat_map(|column| column.iter().copied())).collect()
             }
@@ -254,4 +284,14 @@ impl SufficientStatistics {
 
 fn lower_triangle(matrix: MatRef<'_, f64>) -> impl Iterator<Item = f64> {
     (0..matrix.ncols()).flat_map(move |column| (column..matrix.nrows()).map(move |row| matrix[(row, column)]))
+}
+
+/// The lower triangle of `columns' columns`. A general product does not repay its packing for a few columns.
+fn inner_products(columns: &Mat<f64>) -> Mat<f64> {
+    const FEW: usize = 12;
+    if columns.ncols() > FEW {
+        return columns.transpose() * columns;
+    }
+    let entry = |row, column| if row < column { 0.0 } else { columns.col(row).transpose() * columns.col(column) };
+    Mat::from_fn(columns.ncols(), columns.ncols(), entry)
 }
