@@ -46,11 +46,13 @@ impl Target {
     pub(super) fn of_sum(names: &[String], prior: JointPrior, likelihoods: &[Likelihood]) -> Self {
         let parts: Vec<_> = likelihoods.iter().map(SufficientStatistics::new).collect();
         let is_quadratic = |marked: &[bool]| parts.iter().all(|part| part.is_quadratic_in(marked));
+        let of_covariance: Vec<usize> = parts.iter().flat_map(|part| part.of_covariance()).collect();
         let coordinate = |(index, name): (usize, &String)| {
             let ((lower, upper), alone) =
                 (prior.of(index).support(), Vec::from_iter((0..names.len()).map(|other| other == index)));
             let costly = parts.iter().any(|part| part.costly().contains(&index));
-            Coordinate { name: name.clone(), lower, upper, costly, linear: is_quadratic(&alone) }
+            let moves_covariance = of_covariance.contains(&index);
+            Coordinate { name: name.clone(), lower, upper, costly, moves_covariance, linear: is_quadratic(&alone) }
         };
         let coordinates: Vec<_> = names.iter().enumerate().map(coordinate).collect();
 

@@ -61,6 +61,8 @@ pub(crate) struct Coordinate {
     /// Changing only parameters that are not costly takes a small part of a full evaluation,
     /// because an evaluator keeps its work for the last two settings of the costly ones.
     pub costly: bool,
+    /// If not, a step in it alone keeps the factors of the covariance and their inverse.
+    pub moves_covariance: bool,
     /// The log-likelihood is exactly quadratic in this parameter alone.
     pub linear: bool,
 }

@@ -14,7 +14,7 @@ use super::symbolic::Symbolic;
 ///
 /// Storage is allocated by the first `factor` and reused. The other methods need the last `factor` to have succeeded.
 pub(crate) struct Cholesky {
-    factors: Factors<true>,
+    factors: Factors,
 }
 
 impl Cholesky {
@@ -24,7 +24,7 @@ impl Cholesky {
 
     /// Reads only the values on and below the diagonal.
     pub(crate) fn factor(&mut self, values: &[f64]) -> Result<(), NotPositive> {
-        self.factors.factor(values)
+        self.factors.factor::<true>(values)
     }
 
     pub(crate) fn log_determinant(&self) -> f64 {

@@ -17,35 +17,41 @@ pub(crate) struct NotPositive {
 }
 
 /// The triangular factors of one matrix. They are usable only after `factor` has succeeded.
-pub(super) struct Factors<const SYMMETRIC: bool> {
+pub(super) struct Factors {
     pub symbolic: Arc<Symbolic>,
     /// In the order of elimination.
     pub pivots: Vec<f64>,
+    /// If so, `lower` is the Cholesky factor, and `upper` means nothing.
+    pub is_symmetric: bool,
     lower: Buffer,
     upper: Buffer,
     stacks: [Buffer; 2],
 }
 
-impl<const SYMMETRIC: bool> Factors<SYMMETRIC> {
+impl Factors {
     pub(super) fn new(symbolic: Arc<Symbolic>) -> Self {
         Self {
             symbolic,
             pivots: Vec::new(),
+            is_symmetric: false,
             lower: Buffer::default(),
             upper: Buffer::default(),
             stacks: <_>::default(),
         }
     }
 
-    pub(super) fn factor(&mut self, values: &[f64]) -> Result<(), NotPositive> {
+    pub(super) fn factor<const SYMMETRIC: bool>(&mut self, values: &[f64]) -> Result<(), NotPositive> {
         assert_eq!(values.len(), self.symbolic.nonzeros, "the values belong to another pattern");
         if self.pivots.is_empty() {
             self.pivots = vec![0.0; self.symbolic.order.len()];
             self.lower = Buffer::zeros(self.symbolic.panel_lanes);
-            self.upper = Buffer::zeros(if SYMMETRIC { 0 } else { self.symbolic.panel_lanes });
             self.stacks = self.symbolic.stack_lanes.map(Buffer::zeros);
         }
-        vectorised(Factorisation { factors: self, values })
+        if !SYMMETRIC && self.upper.lanes().is_empty() {
+            self.upper = Buffer::zeros(self.symbolic.panel_lanes);
+        }
+        self.is_symmetric = SYMMETRIC;
+        vectorised(Factorisation::<SYMMETRIC> { factors: self, values })
     }
 
     pub(super) fn log_determinant(&self) -> f64 {
@@ -58,7 +64,7 @@ impl<const SYMMETRIC: bool> Factors<SYMMETRIC> {
 
     /// The transpose of the upper factor.
     pub(super) fn upper(&self) -> Triangle<'_> {
-        Triangle { symbolic: &self.symbolic, panels: if SYMMETRIC { &self.lower } else { &self.upper }.lanes() }
+        Triangle { symbolic: &self.symbolic, panels: if self.is_symmetric { &self.lower } else { &self.upper }.lanes() }
     }
 }
 
@@ -75,7 +81,7 @@ pub(crate) fn log_product(factors: &[f64]) -> f64 {
 }
 
 struct Factorisation<'a, const SYMMETRIC: bool> {
-    factors: &'a mut Factors<SYMMETRIC>,
+    factors: &'a mut Factors,
     values: &'a [f64],
 }
 
@@ -84,7 +90,7 @@ impl<const SYMMETRIC: bool> WithSimd for Factorisation<'_, SYMMETRIC> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Factors { symbolic, pivots, lower, upper, stacks: [even, odd] } = self.factors;
+        let Factors { symbolic, pivots, lower, upper, stacks: [even, odd], .. } = self.factors;
         let (lower, upper, even, odd) = (lower.lanes_mut(), upper.lanes_mut(), even.lanes_mut(), odd.lanes_mut());
         for front in &symbolic.fronts {
             let (own_stack, child_stack) = if front.stack == 0 { (&mut *even, &*odd) } else { (&mut *odd, &*even) };

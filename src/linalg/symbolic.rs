@@ -106,6 +106,11 @@ impl Symbolic {
         self.fronts.iter().map(|front| front.pivots * (front.pivots + 1) / 2 + front.pivots * front.border.len()).sum()
     }
 
+    /// Whether a matrix on the pattern equals its transpose.
+    pub(super) fn is_symmetric(&self, values: &[f64]) -> bool {
+        self.entries.iter().all(|entry| values[entry.position as usize] == values[entry.mirror as usize])
+    }
+
     #[inline(always)]
     pub(super) fn border(&self, front: &Front) -> &[u32] {
         &self.borders[front.border.clone()]

@@ -72,11 +72,16 @@ fn check_against_dense(pattern: &Pattern, places: Option<&[[f64; 2]]>, random: &
 
     let mut lu = Lu::new(symbolic.clone());
     assert_eq!(lu.factor(&vec![f64::NAN; values.len()]).is_err(), size > 0);
-    lu.factor(&values).unwrap();
-    assert_log_determinant(lu.log_determinant(), &matrix);
-    assert_solves(matrix.as_ref(), &|x| lu.solve_many(x));
-    assert_solves(matrix.transpose(), &|x| lu.solve_transposed_many(x));
-    assert_selects(pattern, &lu.log_determinant_gradient(), matrix.partial_piv_lu().inverse().transpose());
+    let symmetric: Vec<f64> =
+        values.iter().zip(pattern.mirrors()).map(|(value, mirror)| value + values[mirror as usize]).collect();
+    for values in [&values, &symmetric, &values] {
+        let matrix = dense(pattern, values);
+        lu.factor(values).unwrap();
+        assert_log_determinant(lu.log_determinant(), &matrix);
+        assert_solves(matrix.as_ref(), &|x| lu.solve_many(x));
+        assert_solves(matrix.transpose(), &|x| lu.solve_transposed_many(x));
+        assert_selects(pattern, &lu.log_determinant_gradient(), matrix.partial_piv_lu().inverse().transpose());
+    }
 
     let matrix = Mat::from_fn(size, size, |i, j| matrix[(i.max(j), i.min(j))]);
     (0..size).for_each(|column| values[pattern.column(column).start..pattern.diagonal(column)].fill(f64::NAN));

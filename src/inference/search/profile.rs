@@ -48,8 +48,10 @@ impl<'a, 'd> Profile<'a, 'd> {
     }
 
     pub fn new(space: &'a Space<'d>, goal: Goal, mut free: Vec<(usize, Transform)>) -> Self {
-        let is_cheap = |&(parameter, _): &(usize, Transform)| !space.density.coordinates()[parameter].costly;
-        free.sort_by_key(is_cheap);
+        let coordinates = space.density.coordinates();
+        let is_cheap = |&(parameter, _): &(usize, Transform)| !coordinates[parameter].costly;
+        // A step that measures the curvature moves no coordinate after its own, so the first ones keep the covariance.
+        free.sort_by_key(|one| (is_cheap(one), coordinates[one.0].costly && coordinates[one.0].moves_covariance));
         let outer =
             Some(free.iter().filter(|one| !is_cheap(one)).count()).filter(|&count| count > 0).unwrap_or(free.len());
         Self { space, goal, free, outer }

@@ -20,7 +20,14 @@ impl Known {
     fn new(positive: &[bool], prior_sd: f64, likelihood: fn(&[f64]) -> f64) -> Self {
         let coordinate = |(index, &positive): (usize, &bool)| {
             let lower = if positive { 0.0 } else { f64::NEG_INFINITY };
-            Coordinate { name: format!("p{index}"), lower, upper: f64::INFINITY, costly: true, linear: false }
+            Coordinate {
+                name: format!("p{index}"),
+                lower,
+                upper: f64::INFINITY,
+                costly: true,
+                moves_covariance: true,
+                linear: false,
+            }
         };
         Self {
             coordinates: positive.iter().enumerate().map(coordinate).collect(),
