@@ -53,6 +53,14 @@ impl Curvature {
         matrix.is_all_finite().then_some(Self { matrix, drift: Mat::new(), is_measured: false, misfits: 0 })
     }
 
+    /// In coordinates of which a unit is `stretches` of the present ones, and with `bends` added to the diagonal.
+    /// `None` unless that curves downward in every direction.
+    pub fn carried(&self, stretches: ColRef<f64>, bends: ColRef<f64>) -> Option<Self> {
+        let mut matrix = stretches.as_diagonal() * &self.matrix * stretches.as_diagonal();
+        bends.iter().enumerate().for_each(|(index, bend)| matrix[(index, index)] += bend);
+        (matrix.is_all_finite() && matrix.llt(Side::Lower).is_ok()).then(|| Self { matrix, ..self.clone() })
+    }
+
     /// Takes one gradient for each coordinate, and more beside rejected values.
     pub fn measure(landscape: &dyn Landscape, centre: &Trial, earlier: Option<&Self>) -> Self {
         let (coordinates, gradient) = landscape.own(centre);

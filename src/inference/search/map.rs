@@ -53,10 +53,10 @@ fn refine(space: &Space, mode: &Mode) -> Option<Maximum> {
             space.nonlinear.iter().filter(|&&one| !pinned[one]).map(folded).collect(),
         );
         let outer: Vec<usize> = profile.free[profile.range()].iter().map(|one| one.0).collect();
-        let expected = Curvature::expected(mode.laplace.select(&outer).root.as_ref());
         let start = |point: &[f64]| profile.trial(point, f64::NEG_INFINITY);
         let first = start(&point).filter(|trial| pinned.contains(&true) || trial.log_posterior >= mode.log_posterior);
-        let mut climb = Climb::new(first.or_else(|| start(&mode.point).filter(|_| !pinned.contains(&true)))?, expected);
+        let first = first.or_else(|| start(&mode.point).filter(|_| !pinned.contains(&true)))?;
+        let mut climb = Climb::new(first.clone(), expected_curvature(&profile, mode, &outer, &first));
         let nearest_bound = |trial: &Trial, parameter: usize| {
             let is_near =
                 |bound: &f64| (trial.point[parameter] - bound).abs() < APPROACH * (mode.point[parameter] - bound).abs();
@@ -111,6 +111,21 @@ fn foreseen(space: &Space, mode: &Mode) -> Vec<f64> {
             MOST_FORESEEN * share * shift[parameter] * space.transforms[parameter].slope(centre[parameter]);
     }
     point
+}
+
+/// The curvature at a trial if the density were quadratic on the declared scale, as it is at the mode. Near a bound
+/// most of what the mode's own coordinates show comes from their transforms.
+fn expected_curvature(profile: &Profile, mode: &Mode, outer: &[usize], trial: &Trial) -> Option<Curvature> {
+    let Laplace { centre, root } = mode.laplace.select(outer);
+    let at_mode = Curvature::expected(root.as_ref())?;
+    let (mut stretches, mut bends) = (Col::zeros(outer.len()), Col::zeros(outer.len()));
+    for (position, &(parameter, folded)) in profile.free[profile.range()].iter().enumerate() {
+        let (transform, here) = (profile.space.transforms[parameter], trial.coordinates[position]);
+        stretches[position] = folded.slope(here) / transform.slope(centre[position]);
+        bends[position] = -(stretches[position] * transform.log_slope_derivative(centre[position])).powi(2)
+            - trial.gradient[position] * folded.log_slope_derivative(here);
+    }
+    Some(at_mode.carried(stretches.as_ref(), bends.as_ref()).unwrap_or(at_mode))
 }
 
 fn with(point: &[f64], parameter: usize, value: f64) -> Vec<f64> {
