@@ -5,6 +5,7 @@ mod regions;
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use chart::Chart;
@@ -121,7 +122,7 @@ impl Acceleration {
         let chart = Chart::new(exact, self.recipe.scaling.clone());
         let points: Vec<_> = draws.points().map(|point| chart.scaling.ratios(&point)).collect();
         let mut regions = regions::around_draws(&chart.coordinates, &self.recipe.regions, &points, true);
-        let checked = self.draws_to_check(draws).into_iter().map(|draw| points[draw].clone());
+        let checked = self.draws_to_check(draws, &self.served(draws)).into_iter().map(|draw| points[draw].clone());
         if let [region] = &mut regions[..] {
             region.points.extend(checked);
         }
@@ -153,18 +154,23 @@ impl Acceleration {
         self.forms.iter().all(|form| form.covers(point))
     }
 
+    /// The draws whose log-likelihoods are the fast form's.
+    fn served(&self, draws: &Draws) -> Vec<usize> {
+        (0..draws.len()).into_par_iter().filter(|&draw| self.covers(&draws.point(draw))).collect()
+    }
+
     /// Compares the log-likelihoods of some of a run's draws with exact ones.
     pub fn check(&self, exact: &Target, draws: &Draws) -> FastCheck {
-        let checked = self.draws_to_check(draws);
+        let inside = self.served(draws);
+        let checked = self.draws_to_check(draws, &inside);
         let error = |&draw: &usize| {
             let exact = exact.exact_log_likelihood(&draws.point(draw));
             exact.map_or(f64::MAX, |exact| (exact - draws.log_likelihood[draw]).abs())
         };
-        let outside = draws.points().filter(|point| !self.covers(point)).count();
         FastCheck {
             checked_draws: checked.len(),
             largest_error: Space::new(exact).map(&checked, exact.cost().value, error).into_iter().fold(0.0, f64::max),
-            share_exact: outside as f64 / draws.len().max(1) as f64,
+            share_exact: (draws.len() - inside.len()) as f64 / draws.len().max(1) as f64,
             interpolation_nodes: self.forms.iter().map(|form| form.node_count()).sum(),
             basis_vectors: self.forms.iter().map(|form| form.basis_size()).sum(),
             refinements: self.recipe.refinements,
@@ -173,8 +179,7 @@ impl Acceleration {
 
     /// Among the draws that the fast form served: the extremes of the log-likelihood and of each costly parameter,
     /// then those of the other parameters and evenly spaced ones as far as they are needed.
-    fn draws_to_check(&self, draws: &Draws) -> Vec<usize> {
-        let inside: Vec<usize> = (0..draws.len()).filter(|&draw| self.covers(&draws.point(draw))).collect();
+    fn draws_to_check(&self, draws: &Draws, inside: &[usize]) -> Vec<usize> {
         let extremes = |column: &Vec<f64>| {
             let order = |one: &&usize, other: &&usize| column[**one].total_cmp(&column[**other]);
             [inside.iter().min_by(order), inside.iter().max_by(order)].into_iter().flatten().copied()
