@@ -1,5 +1,7 @@
 //! The library as a client other than the command uses it: data from memory, cancelling, and shared run folders.
 
+mod formats;
+
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use oumodel::{
