@@ -93,18 +93,23 @@ mod tests {
 
     #[test]
     fn a_matrix_that_comes_again_gets_its_factors_and_storage_does_not_grow() {
-        let factoriser = Factoriser::new(&Pattern::from_pairs(2, [(0, 1)]), None);
-        let lu = |owner, diagonal: f64| factoriser.lu(owner, &[diagonal, -1.0, -1.0, diagonal]);
-        let first = [lu(0, 2.0).unwrap(), lu(1, 3.0).unwrap()].map(|factors| Arc::as_ptr(&factors.0));
-        for diagonal in [4.0, 0.5, 0.5, 5.0] {
-            let moved = lu(1, diagonal);
-            assert_eq!(moved.is_ok(), diagonal > 1.0);
-            assert!(moved.iter().all(|lu| (lu.log_determinant() - (diagonal * diagonal - 1.0).ln()).abs() < 1e-12));
-            assert_eq!(Arc::as_ptr(&lu(0, 2.0).unwrap().0), first[0]);
+        let (pool, made) = (Pool(Mutex::default()), std::cell::Cell::new(0));
+        let root_of = |owner, value: f64| {
+            let fill = |root: &mut f64, values: &[f64]| {
+                made.set(made.get() + 1);
+                *root = values[0].sqrt();
+                if values[0] > 0.0 { Ok(()) } else { Err(NotPositive { index: 0 }) }
+            };
+            pool.factorise(owner, &[value], || 0.0, fill)
+        };
+        drop([root_of(0, 4.0), root_of(1, 9.0)]);
+        for value in [16.0, -1.0, -1.0, 25.0] {
+            assert_eq!(root_of(1, value).ok().map(|root| *root), (value > 0.0).then(|| value.sqrt()));
+            assert_eq!(*root_of(0, 4.0).unwrap(), 2.0);
         }
-        assert_eq!(factoriser.lu.entries().len(), 2);
+        assert_eq!((made.get(), pool.entries().len()), (5, 2));
 
-        let held = [6.0, 7.0, 8.0].map(|diagonal| lu(0, diagonal).unwrap());
-        assert!((held[0].log_determinant() - 35_f64.ln()).abs() < 1e-12);
+        let held = [36.0, 49.0, 64.0].map(|value| root_of(0, value).unwrap());
+        assert_eq!(held.map(|root| *root), [6.0, 7.0, 8.0]);
     }
 }
