@@ -7,6 +7,7 @@ mod fields;
 mod findings;
 mod fit;
 mod posterior;
+mod probing;
 mod scenario;
 mod target;
 mod thinning;
@@ -17,6 +18,7 @@ pub(crate) use comparison::{Candidate, Comparison, Standing, check_same_observat
 pub(crate) use fields::{Fitted, PosteriorFields, PredictiveDraw, SpeciesFields};
 pub(crate) use fit::{Fit, Method, Observer, ParameterSummary, Settings, State, Summary};
 pub(crate) use posterior::{Budget, Posterior};
+pub(crate) use probing::ProbeCheck;
 pub(crate) use scenario::{
     Exposure, FieldChange, Forecast, Outcome, Question, Reduction, Scenario, ScenarioFile, each_source, point_sources,
 };

@@ -46,7 +46,7 @@ impl Target {
     pub(super) fn of_sum(names: &[String], prior: JointPrior, likelihoods: &[Likelihood]) -> Self {
         let parts: Vec<_> = likelihoods.iter().map(SufficientStatistics::new).collect();
         let is_quadratic = |marked: &[bool]| parts.iter().all(|part| part.is_quadratic_in(marked));
-        let of_covariance: Vec<usize> = parts.iter().flat_map(|part| part.of_covariance()).collect();
+        let of_covariance: Vec<usize> = parts.iter().flat_map(|part| part.in_covariance()).collect();
         let coordinate = |(index, name): (usize, &String)| {
             let ((lower, upper), alone) =
                 (prior.of(index).support(), Vec::from_iter((0..names.len()).map(|other| other == index)));
@@ -103,7 +103,10 @@ fn cost_of(parts: &[Part]) -> Cost {
         let (value, values_a_gradient) = match fast {
             Some(form) => (form.seconds(), 1.0 + costly),
             None if costly == 0.0 => (cheap, 1.0),
-            None => (statistics.seconds() + cheap, if statistics.has_derivatives() { 2.2 } else { 1.0 + 2.0 * costly }),
+            None => (
+                statistics.seconds() + cheap,
+                if statistics.has_derivatives() { 2.2 } else { 1.5 + 2.0 * statistics.in_covariance().len() as f64 },
+            ),
         };
         total.value += value;
         total.cheap += cheap;

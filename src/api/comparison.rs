@@ -169,7 +169,7 @@ impl Comparison {
     pub fn report(&self) -> Result<Report> {
         let candidates = candidates(&self.fits)?;
         let contenders = self.scores.standings.iter().map(|standing| {
-            let Candidate { name, model, likelihood, draws, .. } = candidates[standing.candidate];
+            let Candidate { name, model, likelihood, draws, .. } = &candidates[standing.candidate];
             Contender { name, model, posterior: Posterior::new(likelihood, draws, self.seed) }
         });
         comparison_page(&self.scores, &self.warnings_of_fits(), &contenders.collect::<Vec<_>>()).map(Report)
@@ -185,10 +185,11 @@ impl Comparison {
 
 fn candidates(fits: &[(String, Fit)]) -> Result<Vec<Candidate<'_>>> {
     let candidates = fits.iter().map(|(name, Fit { model, draws, summary, .. })| {
+        let probes = summary.contents.log_determinant.map_or(usize::MAX, |check| check.probes);
         Ok(Candidate {
             name,
             model: &model.compiled,
-            likelihood: model.likelihood()?,
+            likelihood: model.likelihood()?.with_probes(probes),
             draws,
             summary: &summary.contents,
         })

@@ -9,12 +9,17 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::model::number;
 use crate::report::table::aligned;
 
+const NOTABLE_ERROR: f64 = 0.1;
+
 /// A model at one point. Its text and its JSON are those of `oumodel eval`.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Evaluation {
-    /// Exact, with every constant.
+    /// With every constant.
     pub log_likelihood: f64,
+    /// Its standard error, if its log-determinant is estimated. Otherwise it is exact.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_likelihood_error: Option<f64>,
     /// Minus infinity outside a prior's support, which is null in JSON.
     pub log_prior: f64,
     /// The number of observed values.
@@ -35,10 +40,15 @@ impl Model {
     /// # Errors
     /// As [`Model::log_likelihood`].
     pub fn evaluate(&self, at: &[(&str, f64)], with_gradient: bool, monitor: &dyn Monitor) -> Result<Evaluation> {
-        self.checked_point(at, monitor)?;
+        let value = self.likelihood()?.value(&self.checked_point(at, monitor)?)?;
+        if let Some(error) = value.error.filter(|&error| error > NOTABLE_ERROR) {
+            let message = format!("the log-likelihood has a standard error of {error:.2}, even with the most probes");
+            monitor.tell([&Diagnostic::warning(message)]);
+        }
         let named = |(_, slopes): (f64, Vec<f64>)| self.parameters().iter().cloned().zip(slopes).collect();
         Ok(Evaluation {
-            log_likelihood: self.log_likelihood(at)?,
+            log_likelihood: value.log_likelihood,
+            log_likelihood_error: value.error,
             log_prior: self.log_prior(at)?,
             observations: self.observations(),
             gradient: with_gradient.then(|| self.gradient(at).map(named)).transpose()?,
@@ -68,6 +78,8 @@ impl fmt::Display for Evaluation {
             ("observations", self.observations.to_string()),
         ];
         let mut rows = rows.map(|(name, value)| vec![name.to_owned(), value]).to_vec();
+        let error = self.log_likelihood_error.map(|error| vec!["its standard error".to_owned(), format!("{error:.8}")]);
+        rows.splice(1..1, error);
         let slopes = self.gradient.iter().flatten();
         rows.extend(slopes.map(|(name, slope)| vec![format!("derivative by {name}"), format!("{slope:.8e}")]));
         formatter.write_str(&aligned(&rows, |column| column == 1).join("\n"))

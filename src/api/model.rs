@@ -43,7 +43,8 @@ impl Model {
         self.compiled.observation_count()
     }
 
-    /// The exact log-likelihood, with every constant.
+    /// The log-likelihood, with every constant. It is exact, except for a large map whose log-determinant has to be
+    /// estimated; [`Model::evaluate`] then gives its error too.
     ///
     /// ```
     /// let model = oumodel::Model::compile("models/demo/model.ou")?;
@@ -55,7 +56,7 @@ impl Model {
     /// # Errors
     /// A parameter is missing or unknown, or the model has no law at these values.
     pub fn log_likelihood(&self, at: &[(&str, f64)]) -> Result<f64> {
-        Ok(self.likelihood()?.log_likelihood(&self.compiled.point(at)?)?)
+        Ok(self.likelihood()?.value(&self.compiled.point(at)?)?.log_likelihood)
     }
 
     /// The log-likelihood, and its derivative by each of the [parameters](Model::parameters) on its declared scale.
@@ -70,9 +71,12 @@ impl Model {
     /// # Errors
     /// As [`Model::log_likelihood`].
     pub fn gradient(&self, at: &[(&str, f64)]) -> Result<(f64, Vec<f64>)> {
-        let likelihood = self.likelihood()?;
-        let statistics = self.statistics.get_or_init(|| SufficientStatistics::new(likelihood));
-        Ok(statistics.value_and_gradient(&self.compiled.point(at)?)?)
+        let (likelihood, point) = (self.likelihood()?, self.compiled.point(at)?);
+        if likelihood.probes().is_some() {
+            let value = likelihood.value(&point)?;
+            return Ok((value.log_likelihood, SufficientStatistics::new(&value.source).value_and_gradient(&point)?.1));
+        }
+        Ok(self.statistics.get_or_init(|| SufficientStatistics::new(likelihood)).value_and_gradient(&point)?)
     }
 
     /// The log density of the priors: minus infinity at values that they rule out.

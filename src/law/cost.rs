@@ -24,6 +24,12 @@ pub(super) fn seconds_for_mean(process: &Process) -> f64 {
     blocks.sum::<f64>() * seconds_for_one_species(process)
 }
 
+/// The rough time to solve with `species` and their smooth noises, for one column among many.
+pub(super) fn seconds_for_solve(process: &Process, species: &[usize]) -> f64 {
+    let solves: usize = species.iter().map(|&one| 1 + process.noise_terms(one).flat_map(|term| term.1).count()).sum();
+    seconds_for(10.0 * (solves * process.stencil.factoriser().symbolic().factor_entries()) as f64)
+}
+
 /// The bytes that the factors of one species' operator take.
 pub(super) fn bytes_for_one_species(process: &Process) -> f64 {
     process.stencil.factoriser().symbolic().bytes() + 16.0 * process.stencil.pattern.nonzeros() as f64

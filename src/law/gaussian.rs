@@ -49,9 +49,14 @@ impl<'a> Gaussian<'a> {
 
     pub fn log_likelihood(&self) -> Outcome<f64> {
         let covariance = &self.solution.covariance;
-        let misfit = covariance.gram(as_column(&self.residuals))[(0, 0)];
-        let value = -0.5 * (self.residuals.len() as f64 * TAU.ln() + covariance.log_determinant() + misfit);
+        let misfit = covariance.gram(as_column(&self.residuals))?[(0, 0)];
+        let value = -0.5 * (self.residuals.len() as f64 * TAU.ln() + covariance.log_determinant()? + misfit);
         if value.is_finite() { Ok(value) } else { Err(overflow(&self.system.process)) }
+    }
+
+    /// See [`Likelihood::error_terms`].
+    pub(super) fn error_terms(&self) -> Outcome<Vec<f64>> {
+        Ok(self.solution.covariance.log_determinant_errors()?.iter().map(|error| -0.5 * error).collect())
     }
 
     /// What the sources and the initial state explain, without any offset.
@@ -140,13 +145,13 @@ impl<'a> Gaussian<'a> {
 
     /// One number an observation, independent and standard normal if the model is right.
     /// Sparse routes draw the unobserved cells to that end.
-    pub fn whitened_residuals(&self, rng: &mut impl Rng) -> Vec<f64> {
+    pub fn whitened_residuals(&self, rng: &mut impl Rng) -> Outcome<Vec<f64>> {
         self.solution.covariance.whiten(&self.residuals, &mut || rng.sample(StandardNormal))
     }
 
     /// The log density of each observation given all the others.
     pub fn leave_one_out(&self) -> Outcome<Vec<f64>> {
-        let solved = self.solution.covariance.solve(as_column(&self.residuals));
+        let solved = self.solution.covariance.solve(as_column(&self.residuals))?;
         let precisions = self.solution.covariance.inverse_diagonal()?;
         let density = |(solved, precision): (&f64, f64)| 0.5 * ((precision / TAU).ln() - solved * solved / precision);
         Ok(solved.col_as_slice(0).iter().zip(precisions).map(density).collect())
@@ -164,7 +169,7 @@ impl<'a> Gaussian<'a> {
     }
 
     fn krige(&self, residuals: &[f64]) -> Outcome<Stack> {
-        let solved = self.solution.covariance.solve(as_column(residuals));
+        let solved = self.solution.covariance.solve(as_column(residuals))?;
         let weights = self.likelihood.sites.scatter_fluctuations(&self.system.process, solved);
         Ok(self.without_dummies(self.solution.state.spread(weights)?))
     }

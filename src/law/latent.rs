@@ -83,31 +83,43 @@ pub(super) trait Conditioning: Send + Sync {
 
 /// The covariance of the observations, measurement error included.
 pub(super) trait Covariance: Send + Sync {
-    fn log_determinant(&self) -> f64;
+    fn log_determinant(&self) -> Outcome<f64>;
+
+    /// Independent terms whose sum is distributed as the error of `log_determinant`. There are none if it is exact.
+    fn log_determinant_errors(&self) -> Outcome<Vec<f64>> {
+        Ok(Vec::new())
+    }
 
     /// The inverse times each column.
-    fn solve(&self, residuals: MatRef<f64>) -> Mat<f64>;
+    fn solve(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>>;
 
     /// The columns' inner products under the inverse.
-    fn gram(&self, residuals: MatRef<f64>) -> Mat<f64> {
-        residuals.transpose() * self.solve(residuals)
+    fn gram(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
+        Ok(residuals.transpose() * self.solve(residuals)?)
     }
 
     /// The diagonal of the inverse.
     fn inverse_diagonal(&self) -> Outcome<Vec<f64>>;
 
     /// One number a site, independent and standard normal if the model is right.
-    fn whiten(&self, residual: &[f64], normals: Normals) -> Vec<f64>;
+    fn whiten(&self, residual: &[f64], normals: Normals) -> Outcome<Vec<f64>>;
 
     /// Differentiates `-(log_determinant + trace of gram(residuals)) / 2`. What passes through the latent law goes
-    /// to the adjoint. `None` if the route has no derivatives.
-    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<Option<ObservedSlopes>>;
+    /// to the adjoint. A route without derivatives gives only those by the means.
+    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<ObservedSlopes>;
 }
 
 pub(super) struct ObservedSlopes {
     /// By the mean of each observation, for each column: the inverse covariance times the residuals.
     pub of_means: Mat<f64>,
     pub of_variances: Vec<f64>,
+}
+
+impl ObservedSlopes {
+    /// For a route that leaves its covariance to differences.
+    pub fn of_means_alone(of_means: Mat<f64>) -> Self {
+        Self { of_variances: vec![0.0; of_means.nrows()], of_means }
+    }
 }
 
 /// Carries derivatives by a form of the latent covariance back to the system.

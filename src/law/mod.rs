@@ -1,8 +1,10 @@
-//! From the linear system and the observations to a log-likelihood, means and draws, by the quickest exact route.
+//! From the linear system and the observations to a log-likelihood, means and draws, by the quickest route.
 
 mod approximation;
 mod cost;
 mod covariance;
+mod estimation;
+mod expansion;
 mod fast;
 mod gaussian;
 mod latent;
@@ -18,6 +20,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 pub(crate) use approximation::Approximation;
+pub(crate) use estimation::{PROBE_COUNTS, standard_error};
 pub(crate) use fast::{FastEvaluator, FastForm, Reach, Region, Scaling};
 pub(crate) use gaussian::{Fields, Gaussian};
 pub(crate) use latent::Outcome;
@@ -58,21 +61,26 @@ pub(crate) struct Likelihood {
 impl Likelihood {
     /// Chooses a route, or says why the model has none.
     pub fn plan(dynamics: Arc<Dynamics>) -> Result<Self> {
-        let (cells, span) = (dynamics.domain.cell_count(), dynamics.observations[0].span.clone());
-        let require = |bytes: f64, what: &str| memory::require(bytes, what).map_err(|error| error.at(&span));
-        require(BYTES_TO_PLAN * cells as f64, &format!("the operator on {cells} cells"))?;
+        let (cells, span) = (dynamics.domain.cell_count(), &dynamics.observations[0].span);
+        let operator = format!("the operator on {cells} cells");
+        memory::require(BYTES_TO_PLAN * cells as f64, &operator).map_err(|error| error.at(span))?;
         let likelihood = Self::of(Process::new(dynamics))?;
-        let RouteSummary { name, detail, bytes, .. } = likelihood.route();
+        likelihood.require_memory()?;
         let at_once = if likelihood.is_large() { 1 } else { rayon::current_num_threads() };
-        require(WITH_WORKSPACE * bytes, &format!("the likelihood, by the {name} route ({detail}),"))?;
         // Evaluations wait for one another before they run out of memory.
-        let is_crowded = memory::require(WITH_WORKSPACE * bytes * at_once as f64, "").is_err();
+        let is_crowded = memory::require(WITH_WORKSPACE * likelihood.route().bytes * at_once as f64, "").is_err();
         Ok(Self { is_crowded, ..likelihood })
+    }
+
+    fn require_memory(&self) -> Result<()> {
+        let RouteSummary { name, detail, bytes, .. } = self.route();
+        memory::require(WITH_WORKSPACE * bytes, &format!("the likelihood, by the {name} route ({detail}),"))
+            .map_err(|error| error.at(&self.dynamics().observations[0].span))
     }
 
     fn of(process: Arc<Process>) -> Result<Self> {
         let sites = Arc::new(Sites::new(&process)?);
-        let routes = Arc::new(routes::routes(&Problem { process: &process, sites: &sites })?);
+        let routes = Arc::new(routes::routes(&Problem { process: &process, sites: &sites }, Some(PROBE_COUNTS[1]))?);
         Ok(Self { process, sites, routes, is_crowded: false })
     }
 
@@ -143,7 +151,7 @@ impl Likelihood {
 
     fn no_route(&self) -> Rejection {
         let message = "at these parameter values the model needs the dense route, and it is too large for that";
-        let causes = "a noise or a coupling may be zero in some cell, or a cycle may hold a strong negative coupling";
+        let causes = "a cycle may hold a strong negative coupling, or the state may grow or turn too fast to follow";
         unplanned(Diagnostic::input(message).at(&self.process.dynamics.observations[0].span).hint(causes))
     }
 }

@@ -78,13 +78,20 @@ impl Sites {
     }
 
     /// The weights of the sites that fluctuate, on `size` unknowns that begin with the cells of `species`.
+    /// A species that is named several times is the sum of those fields.
     pub fn weights_on(&self, species: &[usize], size: usize) -> Weights {
         let row = |(index, site): (usize, &Site)| {
-            let field =
-                species.iter().position(|&species| species == site.species as usize).filter(|_| site.fluctuates);
-            self.weights.row(index).filter_map(move |(cell, weight)| Some((field? * self.cells + cell, weight)))
+            let own = site.fluctuates.then_some(site.species as usize);
+            let fields = (0..species.len()).filter(move |&field| Some(species[field]) == own);
+            fields.flat_map(move |field| {
+                self.weights.row(index).map(move |(cell, weight)| (field * self.cells + cell, weight))
+            })
         };
         Weights::new(size, self.all.iter().enumerate().map(row))
+    }
+
+    pub fn main_cells(&self) -> Vec<usize> {
+        self.weights.main_cells()
     }
 
     /// The cell that each site picks, unless some site blends several.

@@ -6,12 +6,15 @@
 
 mod block_substitution;
 mod cholesky;
+mod colouring;
+mod conjugate_gradients;
 mod cosine_basis;
 mod dissection;
 mod elimination;
 mod exponential;
 mod frechet;
 mod front;
+mod inverse_root;
 mod inversion;
 mod lanes;
 mod least_squares;
@@ -27,9 +30,12 @@ mod symbolic;
 mod tests;
 
 pub(crate) use cholesky::Cholesky;
+pub(crate) use colouring::spread_colours;
+pub(crate) use conjugate_gradients::{Preconditioned, Solved, conjugate_gradients, side_by_side};
 pub(crate) use cosine_basis::{CosineBasis, Ends, Kernel};
 pub(crate) use exponential::{average_covariance, flow, mean_decay, snapshot_covariance, stationary_covariance};
 pub(crate) use frechet::{block_triangular, flow_gradient, lower_left, mean_decay_slope};
+pub(crate) use inverse_root::inverse_root;
 pub(crate) use least_squares::{LeastSquares, RootGaussian, SumOfSquares, has_cancelled, quadratic_form, triangle_of};
 pub(crate) use lu::Lu;
 pub(crate) use multifrontal::{NotPositive, log_product};

@@ -32,6 +32,24 @@ impl Sparse {
         Self { height: size, starts: (0..=size).collect(), rows: (0..size as u32).collect(), values }
     }
 
+    /// Of at least one matrix.
+    pub fn sum(terms: &[Self]) -> Self {
+        let mut sum = Self::with_height(terms[0].height);
+        (0..terms[0].width()).for_each(|column| sum.push_column(terms.iter().flat_map(|term| term.column(column))));
+        sum
+    }
+
+    pub fn block_diagonal(blocks: &[Self]) -> Self {
+        let (mut whole, mut top) = (Self::with_height(blocks.iter().map(|block| block.height).sum()), 0);
+        for block in blocks {
+            for column in 0..block.width() {
+                whole.push_column(block.column(column).map(|(row, value)| (top + row, value)));
+            }
+            top += block.height;
+        }
+        whole
+    }
+
     pub fn width(&self) -> usize {
         self.starts.len() - 1
     }

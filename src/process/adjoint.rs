@@ -68,6 +68,25 @@ impl<'a> Adjoint<'a> {
         &mut noises[index]
     }
 
+    /// Adds what another has collected for the same system.
+    pub fn absorb(&mut self, other: Self) {
+        let add = |(sums, terms): (&mut Vec<f64>, Vec<f64>)| {
+            sums.resize(sums.len().max(terms.len()), 0.0);
+            add_multiple(sums, 1.0, &terms);
+        };
+        self.operators.iter_mut().zip(other.operators).chain(self.links.iter_mut().zip(other.links)).for_each(add);
+        add((&mut self.gradient, other.gradient));
+        for (species, noises) in other.noises.into_iter().enumerate() {
+            for (index, terms) in noises.into_iter().enumerate() {
+                let sums = self.noise(species, index);
+                add((&mut sums.variances, terms.variances));
+                sums.kappa_squared += terms.kappa_squared;
+                sums.log_smoothing += terms.log_smoothing;
+            }
+        }
+        self.speed += other.speed;
+    }
+
     /// Adds `factor * left * right'` to the derivative by `A`.
     pub fn add_outer_product(&mut self, factor: f64, left: &Stack, right: &Stack) -> Result<(), Rejection> {
         let (process, cells) = (&self.system.process, self.system.process.cell_count());

@@ -103,6 +103,12 @@ impl Process {
         })
     }
 
+    /// White terms count as one.
+    pub fn noise_count(&self, species: usize) -> usize {
+        let smooth = self.noise_terms(species).filter(|term| term.1.is_some()).count();
+        smooth + usize::from(self.noise_terms(species).any(|term| term.1.is_none()))
+    }
+
     pub fn is_noisy(&self, species: usize) -> bool {
         self.noise_terms(species).next().is_some()
     }

@@ -58,6 +58,19 @@ impl Block {
         self.species.len() > 1
     }
 
+    /// The squares of the units in which as much enters each species as leaves it, by Osborne's iteration.
+    /// Each link has its two species and the square of its strength.
+    pub fn balance(&self, links: Vec<(usize, usize, f64)>) -> Vec<f64> {
+        let mut weights = vec![1.0; self.species.iter().max().map_or(0, |last| last + 1)];
+        for &species in self.species.iter().cycle().take(20 * self.species.len()) {
+            let entering: f64 =
+                links.iter().filter(|link| link.1 == species).map(|link| link.2 / weights[link.0]).sum();
+            let leaving: f64 = links.iter().filter(|link| link.0 == species).map(|link| link.2 * weights[link.1]).sum();
+            weights[species] = Some((leaving / entering).sqrt()).filter(|weight| weight.is_normal()).unwrap_or(1.0);
+        }
+        self.species.iter().map(|&species| weights[species]).collect()
+    }
+
     /// The pattern of the block's operator, species after species, and its factoriser.
     pub fn structure<'a>(&'a self, stencil: &'a Stencil) -> (&'a Pattern, &'a Factoriser) {
         if !self.is_cycle() {

@@ -116,6 +116,32 @@ impl Stack {
         combined
     }
 
+    pub fn scale(&mut self, factor: f64) {
+        self.parts.iter_mut().flatten().for_each(|value| *value *= factor);
+    }
+
+    /// Multiplies each column by its factor.
+    pub fn scale_columns(&mut self, factors: &[f64]) {
+        for (column, factor) in self.parts.iter_mut().flat_map(|part| part.chunks_exact_mut(self.cells).zip(factors)) {
+            column.iter_mut().for_each(|value| *value *= factor);
+        }
+    }
+
+    pub fn add_multiple(&mut self, factor: f64, other: &Self) {
+        for (species, part) in other.parts.iter().enumerate().filter(|(_, part)| !part.is_empty()) {
+            super::add_multiple(self.part_mut(species), factor, part);
+        }
+    }
+
+    /// Adds to all columns of a species.
+    pub fn add_part(&mut self, species: usize, part: Vec<f64>) {
+        if self.is_zero(species) {
+            self.put(species, part);
+        } else {
+            super::add_multiple(&mut self.parts[species], 1.0, &part);
+        }
+    }
+
     /// Multiplies each cell of a species by its factor.
     pub fn scale_cells(&mut self, species: usize, factors: &[f64]) {
         for column in self.parts[species].chunks_exact_mut(self.cells) {

@@ -14,7 +14,7 @@ use super::piece::{Piece, Shape};
 use super::pool::Pooled;
 use super::stack::Stack;
 use crate::diagnostic::{Cause, Diagnostic, Rejection, quoted_list};
-use crate::linalg::Lu;
+use crate::linalg::{Lu, dot};
 
 type Lazy<T> = OnceLock<Result<T, Rejection>>;
 
@@ -147,13 +147,21 @@ impl System {
 
     /// Whether the pivots of an LU factorisation settle the stability of every block.
     ///
-    /// They do unless a cycle holds a negative coupling, and even then if the operator's symmetric part is definite.
+    /// They do unless a cycle holds a negative coupling, and even then if the operator's symmetric part is definite,
+    /// as it stands or in units of the species that balance their couplings.
     pub fn pivots_decide_stability(&self) -> Result<bool, Rejection> {
         for block in self.process.network.blocks.iter().filter(|block| block.is_cycle()) {
-            if self.links_within(block)?.any(|link| link.values.iter().any(|&value| value > 0.0)) {
-                let (pattern, factoriser) = block.structure(&self.process.stencil);
-                let symmetric = super::plus_transpose(pattern, &self.joint_operator(block)?);
-                if factoriser.cholesky(&symmetric).is_err() {
+            let links: Vec<&Link> = self.links_within(block)?.collect();
+            if links.iter().any(|link| link.values.iter().any(|&value| value > 0.0)) {
+                let ((pattern, factoriser), operator) =
+                    (block.structure(&self.process.stencil), self.joint_operator(block)?);
+                let is_definite = |weights: Vec<f64>| {
+                    let weigh = |(value, &row): (&f64, &u32)| value * weights[row as usize / self.process.cell_count()];
+                    let weighted = Vec::from_iter(operator.iter().zip(pattern.rows()).map(weigh));
+                    factoriser.cholesky(&super::plus_transpose(pattern, &weighted)).is_ok()
+                };
+                let strengths = links.iter().map(|link| (link.from, link.to, dot(&link.values, &link.values)));
+                if !is_definite(vec![1.0; block.species.len()]) && !is_definite(block.balance(strengths.collect())) {
                     return Ok(false);
                 }
             }
@@ -235,21 +243,31 @@ impl System {
 
     /// `A^-1 sources`. Species that are zero and have nothing upstream are neither solved nor checked for stability.
     pub fn steady(&self, sources: Stack) -> Result<Stack, Rejection> {
-        self.downstream(sources, None)
+        self.steady_within(sources, |_| true)
+    }
+
+    /// The same, where nothing flows on into the species that are not `wanted`.
+    pub fn steady_within(&self, sources: Stack, wanted: impl Fn(usize) -> bool) -> Result<Stack, Rejection> {
+        self.downstream(sources, None, wanted)
     }
 
     /// The same, but `species`, which must be in no cycle, is left with what flows into each cell and feeds nothing.
     pub fn inflow(&self, sources: Stack, species: usize) -> Result<Stack, Rejection> {
-        self.downstream(sources, Some(species))
+        self.downstream(sources, Some(species), |_| true)
     }
 
-    fn downstream(&self, mut sources: Stack, unsolved: Option<usize>) -> Result<Stack, Rejection> {
+    fn downstream(
+        &self,
+        mut sources: Stack,
+        unsolved: Option<usize>,
+        wanted: impl Fn(usize) -> bool,
+    ) -> Result<Stack, Rejection> {
         self.times_volumes(&mut sources);
         let blocks = self.process.network.blocks.iter().enumerate();
         for (index, block) in blocks.filter(|(_, block)| Some(block.species[0]) != unsolved) {
             self.solve_block(index, &mut sources, false)?;
             let leaving = |link: &&Link| block.species.contains(&link.from) && !block.species.contains(&link.to);
-            for link in self.links()?.iter().filter(leaving) {
+            for link in self.links()?.iter().filter(leaving).filter(|link| wanted(link.to)) {
                 sources.add_between(link.from, link.to, -1.0, &link.values);
             }
         }

@@ -65,7 +65,14 @@ fn the_regions_recover_their_values() {
 
 #[test]
 fn the_sulfate_variants_drop_what_they_do_not_use() {
-    for (variant, count) in [("uncoupled", 4), ("no-wind", 4), ("stationary", 4)] {
+    for (variant, count) in [
+        ("uncoupled", 4),
+        ("no-wind", 4),
+        ("stationary", 4),
+        ("stationary-wind", 5),
+        ("snapshot", 5),
+        ("exact-window", 5),
+    ] {
         let findings = Sandbox::new().json(&["check", &repository(&format!("models/{variant}.ou"))]);
         assert_eq!(findings["parameters"].as_array().unwrap().len(), count, "{variant}");
         assert_eq!(findings["warnings"], serde_json::json!([]));

@@ -15,3 +15,4 @@ mod simulate;
 mod slips;
 mod sulfate;
 mod trust;
+mod windy;

@@ -10,7 +10,8 @@ use crate::model::Model;
 pub(crate) struct Candidate<'a> {
     pub name: &'a str,
     pub model: &'a Model,
-    pub likelihood: &'a Likelihood,
+    /// As the fit had it.
+    pub likelihood: Likelihood,
     pub draws: &'a Draws,
     pub summary: &'a Summary,
 }

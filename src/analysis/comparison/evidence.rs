@@ -58,7 +58,7 @@ fn mixture(unconstrained_draws: &[Vec<f64>], centres: &[Vec<f64>]) -> Vec<Compon
 }
 
 pub(super) fn evidence(candidate: &Candidate, seed: u64) -> Result<Evidence> {
-    let target = Target::new(candidate.model, candidate.likelihood);
+    let target = Target::new(candidate.model, &candidate.likelihood);
     let (space, draws) = (Space::new(&target), candidate.draws);
     let count = affordable(candidate.likelihood.route().seconds, 1.5)?;
     // The first half of each chain shapes the proposal and the second is compared with it, or the estimate is biased.

@@ -41,7 +41,7 @@ pub(super) fn error_of_sum(terms: &[f64]) -> f64 {
 }
 
 pub(super) fn leave_one_out(candidate: &Candidate) -> Result<LeaveOneOut> {
-    let (likelihood, draws) = (candidate.likelihood, candidate.draws);
+    let (likelihood, draws) = (&candidate.likelihood, candidate.draws);
     let observations = likelihood.observation_count();
     let count = affordable(2.0 * likelihood.route().seconds, 4.0)?.min(MOST_HELD / observations).min(draws.len());
     if count < 25 {

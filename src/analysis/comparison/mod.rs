@@ -170,7 +170,7 @@ impl Standing {
         if let Some(loo) = &mut loo {
             loo.pointwise = canonical(&candidate.model.dynamics).iter().map(|&(_, site)| loo.pointwise[site]).collect();
         }
-        let target = Target::new(candidate.model, candidate.likelihood);
+        let target = Target::new(candidate.model, &candidate.likelihood);
         Ok(Self {
             model: name.to_owned(),
             dic,

@@ -35,7 +35,7 @@ fn integral(model: &Model, dynamics: Dynamics) -> f64 {
 fn standing(model: &Model) -> Standing {
     let likelihood = Likelihood::plan(model.dynamics.clone()).unwrap();
     let Fit { draws, summary, .. } = &Fit::new(model, &likelihood, &Settings::default(), None, &()).unwrap();
-    let candidate = Candidate { name: "river", model, likelihood: &likelihood, draws, summary };
+    let candidate = Candidate { name: "river", model, likelihood: likelihood.clone(), draws, summary };
     compare(&[candidate], false, 1).unwrap().standings.remove(0)
 }
 

@@ -15,7 +15,7 @@ const LEAST_DEPARTURE: f64 = 0.05;
 
 pub(super) fn warning(model: &Model, gaussian: &Gaussian, seed: u64) -> Option<Diagnostic> {
     // A stream of its own, or data simulated with this seed would meet their own noise again.
-    let whitened = gaussian.whitened_residuals(&mut Xoshiro256PlusPlus::seed_from_u64(seed ^ 0x7768_6974_656e));
+    let whitened = gaussian.whitened_residuals(&mut Xoshiro256PlusPlus::seed_from_u64(seed ^ 0x7768_6974_656e)).ok()?;
     let mut rest = &whitened[..];
     let describe = |observation: &Observation| {
         let faults = faults(&model.inputs, observation, rest.split_off(..observation.values.len())?);

@@ -43,15 +43,15 @@ impl Fit {
     ) -> Result<Self> {
         settings.check()?;
         Self::check_has_unknowns(model)?;
-        let exact = Target::new(model, likelihood);
-        let mut state = resumed.unwrap_or_else(|| State::new(&exact, settings.seed));
-        state.find_modes(&exact, observer)?;
+        let (mut state, exact) = State::searched((model, likelihood), settings.seed, resumed, observer)?;
+        let likelihood = exact.parts[0].statistics.likelihood();
         let summary = Summary {
             model: model.name.clone(),
             method: settings.method,
             observations: likelihood.observation_count(),
             complete: true,
             route: likelihood.route().name.to_owned(),
+            log_determinant: state.probes.filter(|_| likelihood.probes().is_some()),
             ..Summary::default()
         };
         let modes = state.search.modes();
@@ -63,6 +63,10 @@ impl Fit {
                 fit.take_draws(names, settings, state.sample(&exact, settings, observer)?);
                 fit.modes = state.search.modes();
             }
+        }
+        if let Some(check) = fit.summary.log_determinant {
+            fit.summary.dic_mcse = fit.summary.dic_mcse.map(|error| error.hypot(2.0 * check.error));
+            fit.remark(check.diagnostic());
         }
         Ok(fit)
     }

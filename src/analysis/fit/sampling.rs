@@ -3,9 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::settings::Settings;
-use crate::analysis::{Acceleration, FastCheck, Recipe, Target};
+use crate::analysis::{Acceleration, FastCheck, ProbeCheck, Recipe, Target};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::inference::{Mode, Phase, Plan, Sampler, Search, Space};
+use crate::law::{Likelihood, PROBE_COUNTS};
+use crate::model::Model;
 
 /// The fewest draws a chain that are worth a summary after an interruption.
 const LEAST_KEPT: usize = 4;
@@ -26,6 +28,12 @@ pub(crate) struct State {
     pub chains: Option<Chains>,
     /// The points that the chains have handed to the search.
     surprises: usize,
+    /// Whether the search is still on the likelihood's guide.
+    #[serde(default)]
+    is_guided: bool,
+    /// How many probes an estimated log-determinant needs.
+    #[serde(default)]
+    pub(super) probes: Option<ProbeCheck>,
 }
 
 /// Follows a fit. It is called from the fit's own thread only.
@@ -64,7 +72,54 @@ pub(super) struct Sampled {
 
 impl State {
     pub(super) fn new(exact: &Target, seed: u64) -> Self {
-        Self { search: Search::new(&Space::new(exact), seed), chains: None, surprises: 0 }
+        Self {
+            search: Search::new(&Space::new(exact), seed),
+            chains: None,
+            surprises: 0,
+            is_guided: false,
+            probes: None,
+        }
+    }
+
+    /// Searches to the end, first on the likelihood's guide if it has one. Also gives the posterior, with as many
+    /// probes as it needs.
+    pub(super) fn searched(
+        (model, likelihood): (&Model, &Likelihood),
+        seed: u64,
+        resumed: Option<Self>,
+        observer: &dyn Observer,
+    ) -> Result<(Self, Target)> {
+        let target = |check: Option<ProbeCheck>| {
+            Target::new(model, &likelihood.with_probes(check.map_or(PROBE_COUNTS[0], |check| check.probes)))
+        };
+        let mut exact = target(resumed.as_ref().and_then(|state| state.probes));
+        let guide = likelihood.guide().map(|guide| Target::new(model, &guide));
+        let start = || Self { is_guided: guide.is_some(), ..Self::new(guide.as_ref().unwrap_or(&exact), seed) };
+        let mut state = resumed.unwrap_or_else(start);
+        if let Some(guide) = guide.filter(|_| state.is_guided) {
+            match state.find_modes(&guide, observer) {
+                // Only the likelihood itself can say that there is nowhere to start.
+                Err(_) if state.search.modes().is_empty() && !observer.is_interrupted() => {
+                    state = Self::new(&exact, seed)
+                }
+                outcome => outcome?,
+            }
+        }
+        if !state.is_guided {
+            state.find_modes(&exact, observer)?;
+        }
+        let mut has_changed = std::mem::take(&mut state.is_guided);
+        if likelihood.probes().is_some() && state.probes.is_none() {
+            observer.stage("Measuring the error of the log-determinant");
+            let check = ProbeCheck::find(likelihood, &exact, &state.search.modes()[0])?;
+            has_changed |= check.probes != PROBE_COUNTS[0];
+            (state.probes, exact) = (Some(check), target(Some(check)));
+        }
+        if has_changed {
+            state.search.reconsider(&Space::new(&exact));
+            state.find_modes(&exact, observer)?;
+        }
+        Ok((state, exact))
     }
 
     pub(super) fn find_modes(&mut self, exact: &Target, observer: &dyn Observer) -> Result<()> {

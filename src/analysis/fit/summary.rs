@@ -3,7 +3,7 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::{Findings, Method};
-use crate::analysis::FastCheck;
+use crate::analysis::{FastCheck, ProbeCheck};
 use crate::inference::{KernelName, Marginal};
 use crate::law::Approximation;
 
@@ -32,6 +32,9 @@ pub(crate) struct Summary {
     pub route: String,
     pub fast_likelihood: Option<FastCheck>,
     pub approximation: Option<Approximation>,
+    /// If it is estimated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_determinant: Option<ProbeCheck>,
     #[serde(default)]
     pub findings: Findings,
     pub warnings: Vec<String>,

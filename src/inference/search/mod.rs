@@ -39,6 +39,9 @@ const SLOW_SECONDS: f64 = 0.3;
 /// How much further from a mode the inner coordinates may put a trial than the outer ones do, in squared distance.
 const INNER_LEEWAY: f64 = 15.0;
 
+/// A mode that is lower than the best by this stays negligible when the density is refined.
+const NEGLIGIBLE_DROP: f64 = 30.0;
+
 /// The most modes that are probed for rivals.
 const MOST_PROBED: usize = 8;
 
@@ -112,6 +115,23 @@ impl Search {
         self.climbs
             .extend(Profile::of_mass(space).trial(point, f64::NEG_INFINITY).map(|trial| Climb::new(trial, None)));
         self.is_finished = false;
+    }
+
+    /// Reopens the search on a density that is close to the one before, with a climb from each mode that matters
+    /// under either. If none has a density now, the starts are made again.
+    pub fn reconsider(&mut self, space: &Space) {
+        let (profile, modes) = (Profile::of_mass(space), self.modes());
+        let trials = space.map(&modes, f64::INFINITY, |mode| profile.trial(&mode.point, f64::NEG_INFINITY));
+        let highest = trials.iter().flatten().map(|trial| trial.log_density).fold(f64::NEG_INFINITY, f64::max);
+        self.found.clear();
+        for (mode, trial) in modes.iter().zip(trials).filter_map(|(mode, trial)| Some((mode, trial?))) {
+            if (modes[0].log_mass - mode.log_mass).min(highest - trial.log_density) < NEGLIGIBLE_DROP {
+                self.climbs.push(Climb::new(trial, None));
+            }
+        }
+        self.made = if self.climbs.is_empty() { 0 } else { self.made };
+        self.planned = if self.climbs.is_empty() { 2 } else { self.planned.min(1) };
+        (self.are_fresh, self.is_finished) = (false, false);
     }
 
     /// Where the starts disagree, more are made.

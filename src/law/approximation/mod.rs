@@ -67,7 +67,7 @@ impl Approximation {
             return Diagnostic::note(message);
         }
         Diagnostic::warning(message)
-            .hint("`exact = true` in `observe` gives the exact law; with wind it needs a small domain")
+            .hint("`exact = true` in `observe` gives the exact law, which in a wind takes longer")
     }
 }
 
@@ -155,7 +155,7 @@ impl Likelihood {
         let width = WINDOW_PROBES + 1;
         let mut weights = Mat::zeros(random.len() * cells, observed.len() * width);
         for (index, &position) in observed.iter().enumerate() {
-            let probes = self.probes(random[position], WINDOW_PROBES);
+            let probes = self.sample_sums(random[position], WINDOW_PROBES);
             weights.submatrix_mut(position * cells, index * width, cells, width).copy_from(probes);
         }
         let shares = window::shares(Adjoint { system, species: random }, weights.as_ref(), length)?;
@@ -163,7 +163,7 @@ impl Likelihood {
     }
 
     /// Weights that pick `count` cells of a species, and then those of its total.
-    fn probes(&self, species: usize, count: usize) -> Mat<f64> {
+    fn sample_sums(&self, species: usize, count: usize) -> Mat<f64> {
         let (cells, held) = (self.process.cell_count(), self.process.held(species));
         let free: Vec<usize> = (0..cells).filter(|&cell| held.binary_search(&(cell as u32)).is_err()).collect();
         // Steps of the golden ratio spread evenly along the numbering without lining up with a grid's rows.
@@ -176,7 +176,7 @@ impl Likelihood {
 
     /// The largest relative error in the variance of the total and of a few cells.
     fn stand_in_error(&self, system: &System, species: usize) -> Outcome<f64> {
-        let (process, probes) = (&self.process, self.probes(species, PROBES));
+        let (process, probes) = (&self.process, self.sample_sums(species, PROBES));
         let exact = stationary_variances(system, species, probes.clone(), self.slowest_rate(system)?)?;
         let gaussian = self.at(&system.point)?;
         let mut largest: f64 = 0.0;

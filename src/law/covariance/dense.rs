@@ -64,34 +64,33 @@ impl DenseCovariance {
 }
 
 impl Covariance for DenseCovariance {
-    fn log_determinant(&self) -> f64 {
-        self.factor.L().diagonal().column_vector().iter().map(|pivot| 2.0 * pivot.ln()).sum()
+    fn log_determinant(&self) -> Outcome<f64> {
+        Ok(self.factor.L().diagonal().column_vector().iter().map(|pivot| 2.0 * pivot.ln()).sum())
     }
 
-    fn solve(&self, residuals: MatRef<f64>) -> Mat<f64> {
-        self.factor.solve(residuals)
+    fn solve(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
+        Ok(self.factor.solve(residuals))
     }
 
-    fn gram(&self, residuals: MatRef<f64>) -> Mat<f64> {
+    fn gram(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
         let whitened = self.whitened(residuals);
-        whitened.transpose() * &whitened
+        Ok(whitened.transpose() * &whitened)
     }
 
     fn inverse_diagonal(&self) -> Outcome<Vec<f64>> {
         Ok(self.factor.inverse().diagonal().column_vector().iter().copied().collect())
     }
 
-    fn whiten(&self, residual: &[f64], _: Normals) -> Vec<f64> {
-        self.whitened(as_column(residual)).col_as_slice(0).to_vec()
+    fn whiten(&self, residual: &[f64], _: Normals) -> Outcome<Vec<f64>> {
+        Ok(self.whitened(as_column(residual)).col_as_slice(0).to_vec())
     }
 
-    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<Option<ObservedSlopes>> {
-        let Some(pull_back) = self.signal.as_ref().and_then(|signal| signal.pull_back.as_ref()) else {
-            return Ok(None);
-        };
-        let of_means = self.solve(residuals);
+    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<ObservedSlopes> {
+        let of_means = self.solve(residuals)?;
         let slopes = self.slopes(of_means.as_ref());
-        pull_back(&slopes, adjoint)?;
-        Ok(Some(ObservedSlopes { of_means, of_variances: slopes.diagonal().column_vector().iter().copied().collect() }))
+        if let Some(pull_back) = self.signal.as_ref().and_then(|signal| signal.pull_back.as_ref()) {
+            pull_back(&slopes, adjoint)?;
+        }
+        Ok(ObservedSlopes { of_means, of_variances: slopes.diagonal().column_vector().iter().copied().collect() })
     }
 }

@@ -3,9 +3,13 @@
 mod arrangement;
 mod dense;
 mod diagonal;
+mod iterative;
+mod products;
 mod sparse;
 
 pub(super) use arrangement::{Arrangement, Precision};
 pub(super) use dense::{DenseCovariance, LEAST_PIVOT_SHARE, Signal};
 pub(super) use diagonal::NoSignal;
+pub(super) use iterative::{GuideLaw, IterativeLaw, Probing, Structure};
+pub(super) use products::SignalProducts;
 pub(super) use sparse::SparseLaw;

@@ -163,11 +163,11 @@ impl SparseCovariance {
 }
 
 impl Covariance for SparseCovariance {
-    fn log_determinant(&self) -> f64 {
-        self.log_determinant
+    fn log_determinant(&self) -> Outcome<f64> {
+        Ok(self.log_determinant)
     }
 
-    fn solve(&self, residuals: MatRef<f64>) -> Mat<f64> {
+    fn solve(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
         let states = self.complete(residuals);
         let mut solved = Mat::zeros(residuals.nrows(), residuals.ncols());
         for column in 0..residuals.ncols() {
@@ -175,11 +175,11 @@ impl Covariance for SparseCovariance {
             let half = self.law.precision.half_product(state);
             self.solve_completed(residuals.col(column), state, &half, solved.col_as_slice_mut(column));
         }
-        solved
+        Ok(solved)
     }
 
     /// As a sum of squares at its minimum, this is far less sensitive to the latent solve's rounding than `solve`.
-    fn gram(&self, residuals: MatRef<f64>) -> Mat<f64> {
+    fn gram(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
         let (precision, states) = (&self.law.precision, self.complete(residuals));
         let mut products = Mat::zeros(states.nrows(), states.ncols());
         let mut misfits = Mat::zeros(self.variances.len(), states.ncols());
@@ -191,7 +191,7 @@ impl Covariance for SparseCovariance {
             }
         }
         let left = if matches!(precision, Precision::Root(_)) { &products } else { &states };
-        left.transpose() * &products + misfits.transpose() * &misfits
+        Ok(left.transpose() * &products + misfits.transpose() * &misfits)
     }
 
     fn inverse_diagonal(&self) -> Outcome<Vec<f64>> {
@@ -213,7 +213,7 @@ impl Covariance for SparseCovariance {
     }
 
     /// Latent unknowns are drawn given the data. The noise and the errors that this implies are then white.
-    fn whiten(&self, residual: &[f64], normals: Normals) -> Vec<f64> {
+    fn whiten(&self, residual: &[f64], normals: Normals) -> Outcome<Vec<f64>> {
         let (arrangement, precision) = (&self.law.arrangement, &self.law.precision);
         let mut state = self.complete(as_column(residual)).col_as_slice(0).to_vec();
         if let Some(factor) = &self.latent_factor {
@@ -234,11 +234,11 @@ impl Covariance for SparseCovariance {
             whitened[site] =
                 arrangement.weights.picked(site).and_then(|unknown| noise[unknown].take()).unwrap_or(error);
         }
-        whitened
+        Ok(whitened)
     }
 
     /// The completed state is a minimum, so it may be held fixed.
-    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<Option<ObservedSlopes>> {
+    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<ObservedSlopes> {
         let (arrangement, precision) = (&self.law.arrangement, &self.law.precision);
         let (matrix, states) = (precision.matrix(), self.complete(residuals));
         let share = if matches!(precision, Precision::Root(_)) { 1.0 } else { 0.5 };
@@ -267,6 +267,6 @@ impl Covariance for SparseCovariance {
         }
         drop((latent, states));
         (self.law.pull_back)(&of_matrix, adjoint)?;
-        Ok(Some(ObservedSlopes { of_means, of_variances }))
+        Ok(ObservedSlopes { of_means, of_variances })
     }
 }

@@ -251,7 +251,8 @@ impl<'a> Builder<'a> {
         (0..replaces.len()).filter(|&species| replaces[species]).for_each(|species| error.put(species, Vec::new()));
         shift += likelihood.sites.read(&gaussian.solution.state.propagate(error, process.zeros(1)).ok()?);
 
-        let gram = gaussian.solution.covariance.gram(faer::concat![[shift, as_column(&gaussian.residuals)]].as_ref());
+        let gram =
+            gaussian.solution.covariance.gram(faer::concat![[shift, as_column(&gaussian.residuals)]].as_ref()).ok()?;
         // The product with the residual is the error itself; the shift's length is its typical size nearby.
         Some((gram[(1, 0)].abs().max(gram[(0, 0)].sqrt()), fields))
     }

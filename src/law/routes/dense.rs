@@ -8,12 +8,12 @@ use super::reversible;
 use super::route::{Problem, Route, RouteSummary};
 use crate::law::cost::{MOST_DENSE_UNKNOWNS, bytes_for_mean, seconds_for};
 use crate::law::covariance::{NoSignal, Signal};
-use crate::law::latent::{Latent, MeanSlopes, Normals, Outcome, StateLaw, overflow, singular};
+use crate::law::latent::{Latent, Normals, Outcome, overflow, singular};
 use crate::law::sites::Sites;
-use crate::law::state::{Mean, Timing, typical_products};
+use crate::law::state::{Fluctuations, Mean, State, Timing, typical_products};
 use crate::linalg::covariance_root;
 use crate::model::Law;
-use crate::process::{Adjoint, Piece, Process, Shape, Stack, System, add_multiple};
+use crate::process::{Piece, Process, Shape, Stack, System, add_multiple};
 
 /// The most observations, which matters only where many share a cell or see no noise.
 const MOST_SITES: usize = 4 * MOST_DENSE_UNKNOWNS;
@@ -65,11 +65,13 @@ impl Route for Dense {
         let (process, random, timing) = (system.process.clone(), &self.sites.random, Timing::of(system)?);
         let Some(mean) = Mean::new(system, timing, random)? else { return Ok(None) };
         let state = |covariance| State {
-            process: process.clone(),
-            sites: self.sites.clone(),
             mean,
-            covariance,
-            root: OnceLock::new(),
+            fluctuations: Matrix {
+                process: process.clone(),
+                sites: self.sites.clone(),
+                covariance,
+                root: OnceLock::new(),
+            },
         };
         if random.is_empty() {
             return Ok(Some(Latent::new(state(Mat::new()), NoSignal(process))));
@@ -118,33 +120,20 @@ fn noise_covariance(system: &System, species: &[usize]) -> Outcome<Mat<f64>> {
     Ok(total)
 }
 
-struct State {
+struct Matrix {
     process: Arc<Process>,
     sites: Arc<Sites>,
-    mean: Mean,
     covariance: Mat<f64>,
     root: OnceLock<Option<Mat<f64>>>,
 }
 
-impl State {
+impl Matrix {
     fn stack(&self, rows: MatRef<f64>) -> Stack {
         Stack::from_rows(&self.process, &self.sites.random, rows)
     }
 }
 
-impl StateLaw for State {
-    fn propagate(&self, sources: Stack, initial: Stack) -> Outcome<Stack> {
-        self.mean.propagate(sources, initial)
-    }
-
-    fn propagate_transposed(&self, weights: Stack) -> Outcome<(Stack, Stack)> {
-        self.mean.propagate_transposed(weights)
-    }
-
-    fn differentiate_mean(&self, slopes: &MeanSlopes, adjoint: &mut Adjoint) -> Outcome<()> {
-        self.mean.differentiate(slopes, adjoint)
-    }
-
+impl Fluctuations for Matrix {
     fn draw(&self, normals: Normals) -> Outcome<Stack> {
         let root = self.root.get_or_init(|| covariance_root(self.covariance.as_ref()));
         let root = root.as_ref().ok_or_else(|| singular(&self.process))?;

@@ -8,14 +8,13 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, MatRef, Par};
 
 use super::route::{Problem, Route, RouteSummary};
-use crate::law::cost::{MOST_SITES, bytes_for_mean, seconds_for, seconds_for_mean};
+use crate::law::cost::{MOST_SITES, bytes_for_mean, seconds_for, seconds_for_mean, seconds_for_solve};
 use crate::law::covariance::Signal;
 use crate::law::latent::{Latent, Outcome};
 use crate::law::sites::Sites;
-use crate::law::state::LongWindow;
-use crate::linalg::dot;
+use crate::law::state::{LongWindow, pull_back_noise};
 use crate::model::Law;
-use crate::process::{Adjoint, Stack, System, add_multiple};
+use crate::process::{Adjoint, Stack, System};
 
 /// The most numbers in `Y`: 2 GB.
 const MOST_ENTRIES: usize = 250_000_000;
@@ -36,14 +35,12 @@ impl LowRank {
             return None;
         }
         let count = sites.len() as f64;
-        let solves: usize =
-            sites.random.iter().map(|&species| 1 + process.noise_terms(species).flat_map(|term| term.1).count()).sum();
-        let one_solve = 10.0 * (solves * process.stencil.factoriser().symbolic().factor_entries()) as f64;
-        let operations = count * (one_solve + count * (unknowns as f64 + count / 3.0));
+        let solves = count * seconds_for_solve(process, &sites.random);
+        let operations = count * count * (unknowns as f64 + count / 3.0);
         let summary = RouteSummary {
             name: "low rank",
             detail: format!("sparse LU, then one transposed solve for each of {count} observations"),
-            seconds: seconds_for_mean(process) + seconds_for(operations),
+            seconds: seconds_for_mean(process) + solves + seconds_for(operations),
             bytes: bytes_for_mean(process) + 8.0 * count * (unknowns as f64 + 3.0 * count),
         };
         Some(Box::new(Self { sites: sites.clone(), summary }))
@@ -101,39 +98,6 @@ fn influence(law: &LongWindow, system: &System, sites: &Sites) -> Outcome<Stack>
 
 /// Differentiates `<slopes, Y' Q Y>`.
 fn pull_back(influence: &Stack, slopes: Mat<f64>, adjoint: &mut Adjoint) -> Outcome<()> {
-    let (system, cells) = (adjoint.system, adjoint.system.process.cell_count());
-    let weighted = influence.combined(slopes.as_ref());
-    let mut forcing = system.process.zeros(slopes.ncols());
-    for species in (0..system.process.species_count()).filter(|&species| !influence.is_zero(species)) {
-        for (index, noise) in system.noises(species)?.iter().enumerate() {
-            let (own, of_noise) = (influence.part(species), adjoint.noise(species, index));
-            let mut pushes = weighted.part(species).to_vec();
-            if let Some(smoother) = &noise.smoother {
-                let mut loadings = own.to_vec();
-                for values in [&mut pushes, &mut loadings] {
-                    noise.colour_transposed(values);
-                    values
-                        .iter_mut()
-                        .zip(smoother.root_volumes.iter().cycle())
-                        .for_each(|(value, root)| *value *= root);
-                }
-                smoother.solve(&mut pushes);
-                of_noise.kappa_squared -= 2.0 * dot(&loadings, &pushes);
-            }
-            let mut products = vec![0.0; cells];
-            for (own, pushes) in own.chunks_exact(cells).zip(pushes.chunks_exact_mut(cells)) {
-                for (((product, own), push), amplitude) in
-                    products.iter_mut().zip(own).zip(pushes).zip(&noise.amplitude)
-                {
-                    *product += own * *push;
-                    *push *= if noise.smoother.is_some() { *amplitude } else { amplitude * amplitude };
-                }
-            }
-            for ((slope, product), amplitude) in of_noise.variances.iter_mut().zip(products).zip(&noise.amplitude) {
-                *slope += if noise.smoother.is_some() { product / amplitude } else { product };
-            }
-            add_multiple(forcing.part_mut(species), 1.0, &pushes);
-        }
-    }
-    adjoint.add_outer_product(-2.0, influence, &system.steady(forcing)?)
+    let forcing = pull_back_noise(influence, influence.combined(slopes.as_ref()), adjoint)?;
+    adjoint.add_outer_product(-2.0, influence, &adjoint.system.steady(forcing)?)
 }

@@ -32,16 +32,21 @@ pub(in crate::law) trait Route: Send + Sync {
         false
     }
 
-    /// Whether its covariance has exact derivatives. If not, gradients are taken by differences.
+    /// Whether its covariance has exact derivatives. If not, the parameters that enter it are differenced.
     fn has_derivatives(&self) -> bool {
         true
+    }
+
+    /// How many probes estimate its log-determinant. `None` if that is exact.
+    fn probes(&self) -> Option<usize> {
+        None
     }
 }
 
 /// How a likelihood is computed, for `check`.
 #[derive(Clone, Debug, serde::Serialize)]
 pub(crate) struct RouteSummary {
-    /// `cosine transform`, `sparse`, `low rank` or `dense`.
+    /// `cosine transform`, `sparse`, `low rank`, `matrix-free` or `dense`.
     pub name: &'static str,
     /// What one evaluation does, in a phrase.
     pub detail: String,

@@ -126,7 +126,7 @@ fn root(process: &Process, random: &[usize], chains: &[Vec<usize>]) -> Root {
                 });
             }
         }
-        for noise in 1..noise_count(process, species) {
+        for noise in 1..process.noise_count(species) {
             let (field, roughen) = (field_count, Factor::Roughen(species, noise));
             blocks.push(Block { equation, field, factors: [whiten, &[Factor::Amplitude(species, noise)]].concat() });
             blocks.push(Block { equation: field, field, factors: vec![roughen] });
@@ -164,12 +164,6 @@ fn lone_species(process: &Process, random: &[usize]) -> Option<Vec<Vec<usize>>> 
     let drowned = observed.all(|species| !random.contains(&species) || has_white_noise(species));
     let large = random.len() * process.cell_count() > FEW_UNKNOWNS;
     (drowned && large).then(|| random.iter().map(|&species| vec![species]).collect())
-}
-
-/// White terms count as one.
-fn noise_count(process: &Process, species: usize) -> usize {
-    let smooth = process.noise_terms(species).filter(|term| term.1.is_some()).count();
-    smooth + usize::from(process.noise_terms(species).any(|term| term.1.is_none()))
 }
 
 /// False if the data leave a cell without the species' first noise, whatever the parameters.

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::pushes::{draw_noise, times_noise};
 use crate::law::latent::{Normals, Outcome, StateLaw, duration};
 use crate::model::Law;
-use crate::process::{Stack, System, add_multiple};
+use crate::process::{Stack, System};
 
 #[derive(Clone)]
 pub(in crate::law) struct LongWindow {
@@ -43,29 +44,15 @@ impl StateLaw for LongWindow {
     }
 
     fn draw(&self, normals: Normals) -> Outcome<Stack> {
-        let process = &self.system.process;
-        let mut forcing = process.zeros(1);
-        for species in 0..process.species_count() {
-            for noise in self.system.noises(species)? {
-                let mut values: Vec<f64> = (0..process.cell_count()).map(|_| normals()).collect();
-                noise.colour(&mut values);
-                add_multiple(forcing.part_mut(species), self.window.sqrt().recip(), &values);
-            }
-        }
+        let all_species = Vec::from_iter(0..self.system.process.species_count());
+        let mut forcing = draw_noise(&self.system, &all_species, normals)?;
+        forcing.scale(self.window.sqrt().recip());
         self.system.steady(forcing)
     }
 
     fn spread(&self, weights: Stack) -> Outcome<Stack> {
-        let adjoint = self.adjoint(weights)?;
-        let mut forcing = self.system.process.zeros(1);
-        for species in (0..self.system.process.species_count()).filter(|&species| !adjoint.is_zero(species)) {
-            for noise in self.system.noises(species)? {
-                let mut values = adjoint.part(species).to_vec();
-                noise.colour_transposed(&mut values);
-                noise.colour(&mut values);
-                add_multiple(forcing.part_mut(species), self.window.recip(), &values);
-            }
-        }
+        let mut forcing = times_noise(&self.system, self.adjoint(weights)?)?;
+        forcing.scale(self.window.recip());
         self.system.steady(forcing)
     }
 

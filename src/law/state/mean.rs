@@ -8,7 +8,7 @@ use super::long_window::LongWindow;
 use super::timing::Timing;
 use super::transient::{TYPICAL_SOLVES, Transient};
 use crate::law::cost::{MOST_DENSE_UNKNOWNS, seconds_for, seconds_for_mean};
-use crate::law::latent::{MeanSlopes, Outcome, StateLaw};
+use crate::law::latent::{MeanSlopes, Normals, Outcome, StateLaw};
 use crate::linalg::{flow_gradient, is_stable};
 use crate::model::Law;
 use crate::process::{Adjoint, Process, Stack, System};
@@ -121,5 +121,39 @@ impl Mean {
 
     fn stack(&self, rows: &Mat<f64>) -> Stack {
         Stack::from_rows(&self.process, &self.all_species, rows.as_ref())
+    }
+}
+
+/// The state less its mean, as in [`StateLaw`].
+pub(in crate::law) trait Fluctuations: Send + Sync {
+    fn draw(&self, normals: Normals) -> Outcome<Stack>;
+
+    fn spread(&self, weights: Stack) -> Outcome<Stack>;
+}
+
+pub(in crate::law) struct State<F> {
+    pub mean: Mean,
+    pub fluctuations: F,
+}
+
+impl<F: Fluctuations> StateLaw for State<F> {
+    fn propagate(&self, sources: Stack, initial: Stack) -> Outcome<Stack> {
+        self.mean.propagate(sources, initial)
+    }
+
+    fn propagate_transposed(&self, weights: Stack) -> Outcome<(Stack, Stack)> {
+        self.mean.propagate_transposed(weights)
+    }
+
+    fn differentiate_mean(&self, slopes: &MeanSlopes, adjoint: &mut Adjoint) -> Outcome<()> {
+        self.mean.differentiate(slopes, adjoint)
+    }
+
+    fn draw(&self, normals: Normals) -> Outcome<Stack> {
+        self.fluctuations.draw(normals)
+    }
+
+    fn spread(&self, weights: Stack) -> Outcome<Stack> {
+        self.fluctuations.spread(weights)
     }
 }

@@ -69,7 +69,7 @@ impl SufficientStatistics {
             Moments::Gram { log_determinant, gram } => (count * scale.ln() + log_determinant, scale.recip() * gram),
             Moments::Signal { signal, columns } => {
                 let covariance = self.covariance(signal, scale, point)?;
-                (covariance.log_determinant(), covariance.gram(columns.as_ref()))
+                (covariance.log_determinant()?, covariance.gram(columns.as_ref())?)
             }
         };
         if log_determinant.is_finite() {
@@ -167,7 +167,7 @@ impl SufficientStatistics {
             }
             Moments::Signal { signal, columns } => {
                 let covariance = self.covariance(signal, scale, point)?;
-                let solved = covariance.solve((columns * &multiples).as_ref());
+                let solved = covariance.solve((columns * &multiples).as_ref())?;
                 let slopes = covariance.slopes(solved.as_ref());
                 let of_variances: Vec<f64> = slopes.diagonal().column_vector().iter().copied().collect();
                 add_error_gradient(&self.exact.dynamics().observations, point, &of_variances, &mut gradient);

@@ -11,6 +11,9 @@ use crate::process::{Adjoint, Stack, add_multiple};
 /// The step of a central difference, as a share of the parameter.
 const RELATIVE_STEP: f64 = 1e-5;
 
+/// The same for an estimated log-determinant, whose iterations end at a tolerance.
+const RELATIVE_STEP_OF_ESTIMATE: f64 = 1e-4;
+
 /// A change in the log-likelihood, as a share of it, that stands clear of rounding.
 const LEAST_CHANGE: f64 = 1e-10;
 
@@ -53,7 +56,7 @@ pub(super) struct ColumnSlopes {
 }
 
 impl SufficientStatistics {
-    /// Whether gradients take one evaluation's worth of work, and not two for each costly parameter.
+    /// Whether gradients take one evaluation's worth of work, and not two for each parameter of the covariance.
     pub fn has_derivatives(&self) -> bool {
         self.unit.routes[0].has_derivatives()
     }
@@ -72,6 +75,9 @@ impl SufficientStatistics {
         let mut gradient = exact.unwrap_or_else(|| {
             (0..point.len()).map(|index| if self.costly.contains(&index) { f64::NAN } else { 0.0 }).collect()
         });
+        if !self.has_derivatives() {
+            self.in_covariance().into_iter().for_each(|parameter| gradient[parameter] = f64::NAN);
+        }
         let lacking: Vec<usize> = (0..point.len()).filter(|&index| !gradient[index].is_finite()).collect();
         let differences = self.exact.map(&lacking, |&parameter| self.by_differences(point, parameter, multiples));
         lacking.into_iter().zip(differences).for_each(|(parameter, slope)| gradient[parameter] = slope);
@@ -91,10 +97,8 @@ impl SufficientStatistics {
         let (shares, offsets) = (-multiples.get(1.., ..), multiples.nrows() - 1 - workings.response.columns());
         let of_forcing = Shares::new(shares.get(offsets.., ..));
         let weights = (multiples.as_ref(), &of_forcing);
-        let slopes = match &workings.weighing {
-            Weighing::Whitened(innovations) => {
-                Some(innovations.differentiate(self, workings, weights, &mut adjoint)?)
-            }
+        let ColumnSlopes { of_means, of_sources, of_initial } = match &workings.weighing {
+            Weighing::Whitened(innovations) => innovations.differentiate(self, workings, weights, &mut adjoint)?,
             Weighing::Routed(latent, Some(covariance)) => {
                 self.by_route(workings, (&*latent.state, &**covariance), weights, &mut adjoint, &mut gradient)?
             }
@@ -105,7 +109,6 @@ impl SufficientStatistics {
                 self.by_route(workings, (&*latent.state, &*covariance), weights, &mut adjoint, &mut gradient)?
             }
         };
-        let Some(ColumnSlopes { of_means, of_sources, of_initial }) = slopes else { return Ok(None) };
 
         add_multiple(&mut gradient, 1.0, &adjoint.into_gradient()?);
         let weigh =
@@ -129,7 +132,7 @@ impl SufficientStatistics {
         Ok(Some(gradient))
     }
 
-    /// What passes through the errors' variances goes straight to `gradient`. `None` if the route has no derivatives.
+    /// What passes through the errors' variances goes straight to `gradient`.
     fn by_route(
         &self,
         Workings { system, response, columns, .. }: &Workings,
@@ -137,11 +140,9 @@ impl SufficientStatistics {
         (multiples, shares): (MatRef<f64>, &Shares),
         adjoint: &mut Adjoint,
         gradient: &mut [f64],
-    ) -> Outcome<Option<ColumnSlopes>> {
+    ) -> Outcome<ColumnSlopes> {
         let (process, point) = (self.process(), &system.point);
-        let Some(observed) = covariance.differentiate((columns * multiples).as_ref(), adjoint)? else {
-            return Ok(None);
-        };
+        let observed = covariance.differentiate((columns * multiples).as_ref(), adjoint)?;
         if self.form == Form::Gram {
             add_error_gradient(&process.dynamics.observations, point, &observed.of_variances, gradient);
         }
@@ -155,7 +156,7 @@ impl SufficientStatistics {
             state.differentiate_mean(&slopes, adjoint)?;
             adjoint.note_sources(sources, &of_sources);
         }
-        Ok(Some(ColumnSlopes { of_means: observed.of_means, of_sources, of_initial }))
+        Ok(ColumnSlopes { of_means: observed.of_means, of_sources, of_initial })
     }
 
     /// Central, or one-sided beside values that have no likelihood.
@@ -167,7 +168,8 @@ impl SufficientStatistics {
             let (constant, gram) = self.quadratic(&statistics, point).ok()?;
             Some(constant - 0.5 * multiples.col_iter().map(|column| column.transpose() * (&gram * column)).sum::<f64>())
         };
-        let mut step = RELATIVE_STEP * if point[parameter] == 0.0 { 1e-3 } else { point[parameter].abs() };
+        let share = if self.exact.probes().is_some() { RELATIVE_STEP_OF_ESTIMATE } else { RELATIVE_STEP };
+        let mut step = share * if point[parameter] == 0.0 { 1e-3 } else { point[parameter].abs() };
         let mut slope = f64::NAN;
         // The size of a parameter that is near zero says nothing of the scale on which it matters.
         for _ in 0..4 {
@@ -179,13 +181,13 @@ impl SufficientStatistics {
             };
             slope = (ahead - behind) / length;
             let is_clear = |change: f64| change.abs() > LEAST_CHANGE * (1.0 + ahead.abs());
-            if step >= RELATIVE_STEP
+            if step >= share
                 || is_clear(ahead - behind)
                 || at(0.0).is_none_or(|centre| is_clear(1e3 * (ahead + behind - 2.0 * centre)))
             {
                 break;
             }
-            step = RELATIVE_STEP.min(1e3 * step);
+            step = share.min(1e3 * step);
         }
         slope
     }

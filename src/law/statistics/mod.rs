@@ -31,7 +31,7 @@ use super::Likelihood;
 use super::latent::{Covariance, Latent, Outcome, Solution, overflow, singular};
 use super::sites::error_variances;
 use crate::model::Expression;
-use crate::process::{Process, Stack, System, is_affine_in};
+use crate::process::{Piece, Process, Stack, System, is_affine_in};
 
 /// The most observations for which the statistics are their covariance matrix.
 const MOST_SIGNAL_SITES: usize = 400;
@@ -110,11 +110,24 @@ impl SufficientStatistics {
         of_pieces.chain(self.beyond_pieces().flat_map(Expression::parameters)).collect()
     }
 
+    /// The parameters of the statistics' covariance.
+    pub fn in_covariance(&self) -> BTreeSet<usize> {
+        let is_random = |species: usize| self.unit.sites.random.contains(&species);
+        let pieces = self.process().pieces.iter().filter(|piece| !piece.shape.is_forcing());
+        let of_pieces =
+            pieces.filter(|piece| is_random(piece.origin) && is_random(piece.target)).flat_map(Piece::parameters);
+        of_pieces.chain(self.covariance_beyond_pieces().flat_map(Expression::parameters)).collect()
+    }
+
     /// The expressions, apart from the process's pieces, that the statistics depend on.
     fn beyond_pieces(&self) -> impl Iterator<Item = &Expression> {
+        self.offset_shapes().chain(self.covariance_beyond_pieces())
+    }
+
+    fn covariance_beyond_pieces(&self) -> impl Iterator<Item = &Expression> {
         let noises = self.unit.sites.random.iter().flat_map(|&species| self.process().noise_terms(species));
         let noises = noises.flat_map(|(variance, range)| range.into_iter().chain([variance]));
-        self.offset_shapes().chain(noises).chain(self.unit.dynamics().law.duration()).chain(self.structural_errors())
+        noises.chain(self.unit.dynamics().law.duration()).chain(self.structural_errors())
     }
 
     /// Those that hold a parameter.
@@ -138,12 +151,6 @@ impl SufficientStatistics {
     /// The parameters whose change calls for new factorisations.
     pub fn costly(&self) -> &BTreeSet<usize> {
         &self.costly
-    }
-
-    /// The costly parameters but for those that act only on species whose noise, if any, reaches no observation.
-    pub fn of_covariance(&self) -> BTreeSet<usize> {
-        let species = 0..self.process().species_count();
-        self.structural(&Vec::from_iter(species.map(|species| !self.unit.sites.random.contains(&species))))
     }
 
     /// Whether the log-likelihood is exactly quadratic in the `marked` parameters together.
@@ -238,7 +245,7 @@ impl SufficientStatistics {
         let values: Vec<f64> = match weighing {
             Weighing::Whitened(innovations) => packed(innovations.log_determinant, inner_products(columns)),
             Weighing::Routed(_, Some(covariance)) => {
-                packed(covariance.log_determinant(), covariance.gram(columns.as_ref()))
+                packed(covariance.log_determinant()?, covariance.gram(columns.as_ref())?)
             }
             Weighing::Routed(latent, None) => {
                 let signal = latent.conditioning.signal().ok_or_else(|| singular(self.process()))?;

@@ -166,7 +166,7 @@ impl Scan<'_> {
     fn score(&self, gaussian: &Gaussian, residual: &[f64], places: &[Vec<f64>]) -> Option<Vec<Candidate>> {
         let points: Vec<_> = places.iter().map(|place| self.placed(place)).collect();
         let (responses, centroids) = self.responses(gaussian, &points)?;
-        let gram = gaussian.solution.covariance.gram(faer::concat![[as_column(residual), responses]].as_ref());
+        let gram = gaussian.solution.covariance.gram(faer::concat![[as_column(residual), responses]].as_ref()).ok()?;
         let (is_free, is_signed) = (self.strengths().next().is_some(), self.may_change_sign());
         let candidate = |(index, (place, centroid)): (usize, (&Vec<f64>, Col<f64>))| {
             let (along, size) = (gram[(1 + index, 0)], gram[(1 + index, 1 + index)]);
@@ -196,7 +196,7 @@ impl Scan<'_> {
             add_multiple(columns.col_as_slice_mut(probe), 1.0, &gaussian.draw_observations(random).ok()?);
             add_multiple(columns.col_as_slice_mut(probe), -1.0, gaussian.fitted());
         }
-        let weights = sites.scatter(process, gaussian.solution.covariance.solve(columns.as_ref()).as_ref());
+        let weights = sites.scatter(process, gaussian.solution.covariance.solve(columns.as_ref()).ok()?.as_ref());
         let (of_sources, of_initial): (Stack, Stack) = gaussian.solution.state.propagate_transposed(weights).ok()?;
         let stack = if matches!(piece.shape, Shape::Source(_)) { of_sources } else { of_initial };
         let slopes = stack.matrix(piece.target)?;

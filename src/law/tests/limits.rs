@@ -8,7 +8,6 @@ use super::build::*;
 use super::reference::{Reference, slowest_rate};
 use crate::diagnostic::Cause;
 use crate::domain::{Domain, Edge, Nodes};
-use crate::law::Likelihood;
 use crate::model::Expression::Constant;
 use crate::model::{Coupling, Dynamics, Law, TermKind, Velocity};
 
@@ -28,7 +27,8 @@ fn chain(nx: usize, ny: usize, windy: bool, law: Law) -> Dynamics {
 /// The covariance of the observations, from the route's own inverse.
 fn covariance(dynamics: &Dynamics) -> faer::Mat<f64> {
     let (likelihood, count) = (plan(dynamics), dynamics.observations[0].values.len());
-    let precision = likelihood.at(&[]).unwrap().solution.covariance.solve(faer::Mat::identity(count, count).as_ref());
+    let precision =
+        likelihood.at(&[]).unwrap().solution.covariance.solve(faer::Mat::identity(count, count).as_ref()).unwrap();
     super::reference::inverse(&precision)
 }
 
@@ -166,9 +166,7 @@ fn runaway_growth_is_rejected_on_every_route() {
 }
 
 #[test]
-fn a_large_model_takes_the_cosine_route_or_is_refused_with_the_ways_out() {
+fn a_large_model_takes_the_cosine_route_or_in_a_wind_the_matrix_free_one() {
     assert_eq!(plan(&chain(100, 80, false, snapshot(1.0))).route().name, "cosine transform");
-    let refusal = Likelihood::plan(Arc::new(chain(100, 80, true, snapshot(1.0)))).err().unwrap();
-    let text = format!("{refusal:?}");
-    assert!(text.contains("dense route") && text.contains("fewer cells"), "{text}");
+    assert_eq!(plan(&chain(100, 80, true, snapshot(1.0))).route().name, "matrix-free");
 }

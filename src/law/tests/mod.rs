@@ -3,6 +3,7 @@
 mod build;
 mod edges;
 mod limits;
+mod matrix_free;
 mod physics;
 mod properties;
 mod random;

@@ -126,7 +126,7 @@ fn refining_the_grid_leaves_the_mean_and_variance_of_an_average_nearly_unchanged
             dynamics.observations = vec![observation(0, vec![cell as u32], None)];
             let likelihood = plan(&dynamics);
             let gaussian = likelihood.at(&[]).unwrap();
-            [gaussian.fitted()[0], gaussian.solution.covariance.log_determinant().exp()]
+            [gaussian.fitted()[0], gaussian.solution.covariance.log_determinant().unwrap().exp()]
         });
         assert_near(coarse[0], fine[0], 0.03);
         assert_near(coarse[1], fine[1], 0.03);

@@ -13,7 +13,7 @@ use super::random::random_model;
 use super::reference::{Reference, inverse};
 use crate::diagnostic::Cause;
 use crate::law::latent::Normals;
-use crate::law::routes::{Problem, Route, routes};
+use crate::law::routes::{MatrixFree, Problem, Route, routes};
 use crate::law::sites::error_variances;
 use crate::law::{ExactEvaluator, Fields, Gaussian, Likelihood, Linear, SufficientStatistics};
 use crate::model::{Dynamics, Expression, Law};
@@ -22,6 +22,9 @@ use crate::process::System;
 /// Beyond this condition number of the observations' covariance, the reference has too few digits to judge by.
 const WORST_CONDITION: f64 = 1e6;
 const TOLERANCE: f64 = 1e-8;
+
+/// The route that estimates ends its iterations far sooner than an exact one could.
+const TOLERANCE_OF_ESTIMATE: f64 = 1e-6;
 
 /// One route at one point.
 struct Trial<'a> {
@@ -53,7 +56,11 @@ fn loadings(apply: impl Fn(Normals) -> Col<f64>) -> Mat<f64> {
 impl Trial<'_> {
     #[track_caller]
     fn assert_close(&self, what: &str, found: MatRef<f64>, expected: MatRef<f64>) {
-        self.assert_within(TOLERANCE, what, found, expected);
+        self.assert_within(self.tolerance(), what, found, expected);
+    }
+
+    fn tolerance(&self) -> f64 {
+        if self.likelihood.probes().is_some() { TOLERANCE_OF_ESTIMATE } else { TOLERANCE }
     }
 
     #[track_caller]
@@ -72,7 +79,7 @@ impl Trial<'_> {
     fn check_gradient(&self, statistics: &SufficientStatistics, point: &[f64], expected: &Col<f64>) {
         let (_, found) = statistics.value_and_gradient(point).unwrap();
         let error = (faer::ColRef::from_slice(&found) - expected).norm_l2();
-        let allowed = 1e-6 * (expected.norm_l2() + self.reference.log_likelihood().abs());
+        let allowed = 100.0 * self.tolerance() * (expected.norm_l2() + self.reference.log_likelihood().abs());
         assert!(error <= allowed, "{}: the gradient is {found:?}, and not {expected:?}", self.label);
     }
 
@@ -99,8 +106,10 @@ impl Trial<'_> {
         let density =
             |site: usize| 0.5 * ((precision[(site, site)] / TAU).ln() - solved[site].powi(2) / precision[(site, site)]);
         let found: Col<f64> = self.gaussian.leave_one_out().unwrap().into_iter().collect();
-        // Sparse routes find these by giving exact observations an error with 1e-7 of their variance.
-        let tolerance = if self.likelihood.route().name == "sparse" { 1e-6 } else { TOLERANCE };
+        // Sparse routes find these by giving exact observations an error with 1e-7 of their variance, and so does a
+        // preconditioner, with 1e-4.
+        let is_sparse = self.likelihood.route().name == "sparse" || self.likelihood.probes().is_some();
+        let tolerance = if is_sparse { 100.0 * self.tolerance() } else { TOLERANCE };
         self.assert_within(
             tolerance,
             "leave-one-out density",
@@ -125,7 +134,7 @@ impl Trial<'_> {
         let of_data = self.reference.observed.llt(faer::Side::Lower).unwrap();
         let root = loadings(|normals| {
             let residual = of_data.L() * Mat::from_fn(count, 1, |_, _| normals());
-            solution.covariance.whiten(residual.col_as_slice(0), normals).into_iter().collect()
+            solution.covariance.whiten(residual.col_as_slice(0), normals).unwrap().into_iter().collect()
         });
         self.assert_close(
             "whitened covariance",
@@ -150,7 +159,10 @@ fn reference_gradient(dynamics: &Dynamics, point: &[f64]) -> Col<f64> {
 
 /// The model once with each of its routes, leaving out those that pass this point on.
 fn single_routes(whole: &Likelihood, point: &[f64]) -> Vec<Likelihood> {
-    let routes = routes(&Problem { process: &whole.process, sites: &whole.sites }).unwrap();
+    let problem = Problem { process: &whole.process, sites: &whole.sites };
+    let mut routes = routes(&problem, None).unwrap();
+    // With a probe for each site, the estimate has no random error.
+    routes.extend(MatrixFree::plan_estimate(&problem, usize::MAX));
     let system = Arc::new(System::new(whole.process.clone(), point));
     let errors = error_variances(&whole.dynamics().observations, point).unwrap();
     let passes_on = |route: &dyn Route| match route.latent(&system) {
@@ -226,8 +238,11 @@ fn check(seed: u64) -> Vec<String> {
                 );
                 trial.check_mean();
                 trial.check_conditionals();
-                trial.check_draws();
-                format!("{law}: {}", route.name)
+                // That takes a draw for each normal number, and this route asks for a field of them at each step.
+                if route.name != "matrix-free" || seed.is_multiple_of(5) {
+                    trial.check_draws();
+                }
+                format!("{law}: {}", if likelihood.probes().is_some() { "estimate" } else { route.name })
             }
         }
     };
@@ -244,7 +259,12 @@ fn tally(seeds: Range<u64>) -> BTreeMap<String, usize> {
 fn every_route_agrees_with_the_dense_reference() {
     let counts = tally(0..800);
     let exact_laws = ["snapshot", "stationary", "exact average", "long window"];
-    let general = exact_laws.iter().flat_map(|law| [format!("{law}: dense"), format!("{law}: cosine transform")]);
+    let general_routes = ["dense", "cosine transform", "matrix-free", "estimate"];
+    let general = exact_laws.iter().flat_map(|law| general_routes.map(|route| format!("{law}: {route}")));
+    for law in exact_laws {
+        let [estimated, dense] = ["estimate", "dense"].map(|route| counts[&format!("{law}: {route}")]);
+        assert!(10 * estimated > 9 * dense, "too many points are passed on: {counts:#?}");
+    }
     let special =
         ["stationary: sparse", "stand-in: sparse", "long window: sparse", "long window: low rank", "Unstable"];
     for outcome in general.chain(special.map(String::from)) {

@@ -126,19 +126,19 @@ impl FieldCovariance {
 }
 
 impl Covariance for FieldCovariance {
-    fn log_determinant(&self) -> f64 {
-        self.log_determinant
+    fn log_determinant(&self) -> Outcome<f64> {
+        Ok(self.log_determinant)
     }
 
-    fn solve(&self, residuals: MatRef<f64>) -> Mat<f64> {
-        pick(&self.precision.times(&self.law.basis, self.completed(residuals)), &self.law.coverage.seen)
+    fn solve(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
+        Ok(pick(&self.precision.times(&self.law.basis, self.completed(residuals)), &self.law.coverage.seen))
     }
 
-    fn gram(&self, residuals: MatRef<f64>) -> Mat<f64> {
+    fn gram(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
         let fields = self.completed(residuals);
         let mut whitened = Mat::zeros(fields.nrows(), fields.ncols());
         self.whitener.add_amplitudes(&self.law.basis, fields, &mut whitened);
-        whitened.transpose() * &whitened
+        Ok(whitened.transpose() * &whitened)
     }
 
     fn inverse_diagonal(&self) -> Outcome<Vec<f64>> {
@@ -154,7 +154,7 @@ impl Covariance for FieldCovariance {
         Ok(diagonal)
     }
 
-    fn whiten(&self, residual: &[f64], normals: Normals) -> Vec<f64> {
+    fn whiten(&self, residual: &[f64], normals: Normals) -> Outcome<Vec<f64>> {
         let mut fields = self.completed(as_column(residual));
         let mut scatter = Mat::from_fn(self.law.coverage.holes.len(), 1, |_, _| normals());
         solve_upper_triangular_in_place(self.holes.L().transpose(), scatter.as_mut(), Par::Seq);
@@ -164,11 +164,11 @@ impl Covariance for FieldCovariance {
             .iter()
             .zip(scatter.col_as_slice(0))
             .for_each(|(&hole, value)| fields[(hole, 0)] += value);
-        pick(&self.whitener.times(&self.law.basis, fields), &self.law.coverage.seen).col_as_slice(0).to_vec()
+        Ok(pick(&self.whitener.times(&self.law.basis, fields), &self.law.coverage.seen).col_as_slice(0).to_vec())
     }
 
     /// By each mode's covariance the derivative is `(P X P - P) / 2`, with `X` the second moment of the whole fields.
-    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<Option<ObservedSlopes>> {
+    fn differentiate(&self, residuals: MatRef<f64>, adjoint: &mut Adjoint) -> Outcome<ObservedSlopes> {
         let (WholeFields { coverage, basis, covariance, .. }, precision) = (&*self.law, &self.precision);
         let (fields, holes) = (self.completed(residuals), coverage.holes.iter().copied().map(Some).collect::<Vec<_>>());
         let of_means = pick(&precision.times(basis, fields.clone()), &coverage.seen);
@@ -186,7 +186,7 @@ impl Covariance for FieldCovariance {
             of_variances[field.site] = 0.5 * doubled[(row, row)].iter().sum::<f64>();
         }
         (self.law.pull_back)(&of_state, adjoint)?;
-        Ok(Some(ObservedSlopes { of_means, of_variances }))
+        Ok(ObservedSlopes { of_means, of_variances })
     }
 }
 
