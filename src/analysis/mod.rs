@@ -8,6 +8,7 @@ mod findings;
 mod fit;
 mod posterior;
 mod probing;
+mod scales;
 mod scenario;
 mod target;
 mod thinning;
@@ -19,6 +20,7 @@ pub(crate) use fields::{Fitted, PosteriorFields, PredictiveDraw, SpeciesFields};
 pub(crate) use fit::{Fit, Method, Observer, ParameterSummary, Settings, State, Summary};
 pub(crate) use posterior::{Budget, Posterior};
 pub(crate) use probing::ProbeCheck;
+pub(crate) use scales::{Belief, Effort, Quantity, Scale, Scales};
 pub(crate) use scenario::{
     Exposure, FieldChange, Forecast, Outcome, Question, Reduction, Scenario, ScenarioFile, each_source, point_sources,
 };

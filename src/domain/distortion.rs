@@ -11,9 +11,15 @@ const SAMPLES: usize = 500;
 
 /// What one unit of x, and one of y, come to on the ground: east and north, in that same unit.
 #[derive(Clone, Copy)]
-struct Frame([[f64; 2]; 2]);
+pub(super) struct Frame([[f64; 2]; 2]);
 
 impl Frame {
+    /// The length on the ground of a step on the map.
+    pub fn length(self, [along, across]: [f64; 2]) -> f64 {
+        let [x, y] = self.0;
+        (along * x[0] + across * y[0]).hypot(along * x[1] + across * y[1])
+    }
+
     /// Negative if the map is a mirror image.
     fn area(self) -> f64 {
         let [x, y] = self.0;
@@ -47,7 +53,7 @@ impl Frame {
 }
 
 impl Domain {
-    fn frame(&self, cell: usize) -> Option<Frame> {
+    pub(super) fn frame(&self, cell: usize) -> Option<Frame> {
         let unit = self.crs.metres()?;
         let frame = Frame(self.crs.on_ground(self.centres[cell])?.map(|step| step.map(|metres| metres / unit)));
         frame.area().is_normal().then_some(frame)

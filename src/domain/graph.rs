@@ -43,7 +43,7 @@ pub(crate) struct Edge {
 }
 
 /// In degrees of arc on the sphere, so that it is never less than the difference in y.
-fn distance(from: [f64; 2], to: [f64; 2], on_sphere: bool) -> f64 {
+pub(super) fn distance(from: [f64; 2], to: [f64; 2], on_sphere: bool) -> f64 {
     let [across, along] = [to[0] - from[0], to[1] - from[1]];
     if !on_sphere {
         return across.hypot(along);

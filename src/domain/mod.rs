@@ -1,6 +1,7 @@
 //! Cells and faces. Grids, meshes and graphs all become these.
 
 mod crs;
+mod distances;
 mod distortion;
 mod face;
 mod geometry;

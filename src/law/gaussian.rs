@@ -1,5 +1,7 @@
 //! The joint law of the state and the observations at one parameter point.
 
+mod unobserved;
+
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
