@@ -37,6 +37,9 @@ pub(crate) struct Summary {
     pub log_determinant: Option<ProbeCheck>,
     #[serde(default)]
     pub findings: Findings,
+    /// `None` in the runs of earlier releases, and in those that were interrupted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scales: Option<crate::analysis::Scales>,
     pub warnings: Vec<String>,
     pub notes: Vec<String>,
 }
