@@ -4,14 +4,16 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{ModelSource, Monitor};
+use super::{ModelSource, Monitor, Scale};
+use crate::analysis::{Belief, Effort, Scales};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::rounded;
 use crate::law::{Likelihood, RouteSummary};
 use crate::model::{DataSet, Model, Parameter, Purpose};
 use crate::report::table::aligned;
+use crate::report::{Over, scale_lines};
 
-/// A model's equations, data, priors and cost. Its text and its JSON are those of `oumodel check`.
+/// A model's equations, data, priors, scales and cost. Its text and its JSON are those of `oumodel check`.
 #[derive(Serialize)]
 pub struct Check {
     model: String,
@@ -21,6 +23,7 @@ pub struct Check {
     equations: Vec<String>,
     data: Vec<DataRow>,
     parameters: Vec<PriorRow>,
+    scales: Scales,
     route: RouteSummary,
     warnings: Vec<String>,
 }
@@ -62,15 +65,17 @@ impl ModelSource {
         let data = model.inputs.sets.iter().map(|set| data_row(set, &model)).collect::<Result<_>>();
         let notes = model.notes();
         monitor.tell(&notes);
+        let (data, likelihood) = (data?, Likelihood::plan(model.dynamics.clone())?);
         Ok(Check {
             model: model.name.clone(),
             domain: model.inputs.domain.describe(),
             cells: model.inputs.domain.cell_count(),
             observations: model.observation_count(),
             equations: model.dynamics.equations(),
-            data: data?,
+            data,
             parameters: model.parameters.iter().map(prior_row).collect(),
-            route: Likelihood::plan(model.dynamics.clone())?.route(),
+            scales: Scales::new(&likelihood, &Belief::of_priors(&model, &likelihood), Effort::QUICK),
+            route: likelihood.route(),
             warnings: notes.iter().map(Diagnostic::sentence).collect(),
         })
     }
@@ -93,6 +98,7 @@ impl fmt::Display for Check {
             ("Equations", self.equations.clone()),
             ("Data", self.data_lines()),
             ("Priors", self.prior_lines()),
+            ("Scales over the priors", scale_lines(&self.scales, Over::Priors)),
             ("Likelihood", self.route_lines()),
         ];
         formatter.write_str(&sections.map(|(title, lines)| format!("{title}\n  {}\n", lines.join("\n  "))).join("\n"))
@@ -100,6 +106,11 @@ impl fmt::Display for Check {
 }
 
 impl Check {
+    /// What [`Summary::scale`](crate::Summary::scale) gives after a fit, over the priors.
+    pub fn scale(&self, species: &str, quantity: &str) -> Option<Scale> {
+        Scale::among(&self.scales, species, quantity)
+    }
+
     fn route_lines(&self) -> Vec<String> {
         let RouteSummary { name, detail, seconds, .. } = &self.route;
         let (time, unit) = if *seconds < 0.95 { (seconds * 1e3, "ms") } else { (*seconds, "s") };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Estimate, Event, FitOptions, Model, Monitor, Summary};
-use crate::analysis::{self, Observer, Posterior, Settings, State};
+use crate::analysis::{self, Belief, Effort, Method, Observer, Posterior, Scales, Settings, State};
 use crate::data::inference_data_bytes;
 use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::inference::{Draws, Phase};
@@ -56,7 +56,11 @@ impl Model {
         monitor: &dyn Monitor,
     ) -> Result<Fit> {
         let follower = Follower { name, monitor, folder, next_checkpoint: Cell::new(Instant::now() + INTERVAL) };
-        let fit = analysis::Fit::new(&self.compiled, self.likelihood()?, settings, resumed, &follower)?;
+        let likelihood = self.likelihood()?;
+        let mut fit = analysis::Fit::new(&self.compiled, likelihood, settings, resumed, &follower)?;
+        if fit.summary.complete {
+            fit.summary.scales = Some(Scales::new(likelihood, &belief(&fit), Effort::after_fit(likelihood)));
+        }
         folder.map_or(Ok(()), |folder| folder.save(self.parameters(), &fit))?;
         Ok(Fit {
             model: self.clone(),
@@ -66,6 +70,11 @@ impl Model {
             folder: folder.map(|folder| folder.path().to_owned()),
         })
     }
+}
+
+/// A search that did not converge says nothing of the uncertainty.
+fn belief(fit: &analysis::Fit) -> Belief {
+    Belief::of_fit(&fit.draws, &fit.target, fit.modes.first().filter(|_| fit.summary.converged))
 }
 
 /// Passes a fit's progress on, and saves its checkpoints.
@@ -133,6 +142,26 @@ impl Fit {
     /// Its table, its JSON, and its warnings and notes.
     pub fn summary(&self) -> &Summary {
         &self.summary
+    }
+
+    /// The summary with an interval for every [scale](Summary::scale). That takes at least 40 evaluations of the
+    /// model's law, and for a maximum its search again.
+    ///
+    /// # Errors
+    /// The model is too large for this machine, or the search is cancelled.
+    pub fn summary_with_intervals(&self, monitor: &dyn Monitor) -> Result<Summary> {
+        let (likelihood, mut summary) = (self.model.likelihood()?, self.summary.clone());
+        let belief = if summary.contents.method == Method::Map {
+            let settings = Settings { method: Method::Map, seed: self.seed, ..Settings::default() };
+            let follower =
+                Follower { name: self.model.name(), monitor, folder: None, next_checkpoint: Cell::new(Instant::now()) };
+            belief(&analysis::Fit::new(&self.model.compiled, likelihood, &settings, None, &follower)?)
+        } else {
+            Belief::of_draws(&self.draws)
+        };
+        let scales = monitor.during("Finding the scales", || Scales::new(likelihood, &belief, Effort::FULL));
+        summary.contents.scales = Some(scales);
+        Ok(summary)
     }
 
     /// The run's folder, if it has one.

@@ -35,4 +35,4 @@ pub use report::Report;
 pub use run::{Earlier, Run, RunOptions};
 pub use simulation::{Simulation, SimulationOptions};
 pub use source::ModelSource;
-pub use summary::{Estimate, Summary};
+pub use summary::{Estimate, Scale, Summary};

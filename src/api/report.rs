@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Fit, Monitor};
+use crate::analysis::{Belief, Effort, Scales};
 use crate::diagnostic::Result;
 use crate::report::FitReport;
 use crate::report::page::{Page, Section};
@@ -49,8 +50,16 @@ impl Fit {
         let kept = self.folder().and_then(|folder| std::fs::read(folder.join(SCENARIOS)).ok());
         let scenarios = kept.and_then(|bytes| serde_json::from_slice(&bytes).ok());
         let (model, summary) = (&self.model.compiled, &self.summary.contents);
-        let report = FitReport { model, summary, draws: &self.draws, posterior: &self.posterior()? };
-        monitor.during("Drawing the report", || report.page(scenarios)).map(Report)
+        let (draws, posterior) = (&*self.draws, &self.posterior()?);
+        let page = || {
+            // Draws can give more intervals than the fit had time for. Of a maximum, only the fit knew the uncertainty.
+            let of_maximum = summary.scales.clone().filter(|_| posterior.is_point());
+            let (likelihood, belief) = (posterior.likelihood, Belief::of_draws(draws));
+            let scales =
+                &of_maximum.unwrap_or_else(|| Scales::new(likelihood, &belief, Effort::for_report(likelihood)));
+            FitReport { model, summary, draws, scales, posterior }.page(scenarios)
+        };
+        monitor.during("Drawing the report", page).map(Report)
     }
 
     /// Saves the [report](Fit::report) as `report.html` in the run's folder, and gives its path.

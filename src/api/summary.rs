@@ -5,9 +5,11 @@ use std::path::Path;
 
 use serde::{Serialize, Serializer};
 
-use crate::analysis;
+use crate::analysis::{self, Belief, Effort, Scales};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::law::Likelihood;
 use crate::report::table::{aligned, footing, heading, parameter_rows};
+use crate::report::{Over, scale_lines};
 use crate::run::StoredRun;
 
 /// The result of a fit. Its text is the table of `oumodel summary`, and its JSON is `summary.json`.
@@ -29,8 +31,32 @@ pub struct Estimate {
     pub interval: Option<[f64; 2]>,
 }
 
+/// A time, a length or a size that the parameters imply for one species. It may be infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Scale {
+    /// The median, or the value at the maximum. Without an interval, the value at the parameters' medians.
+    pub value: f64,
+    /// The central 95%, if it was found.
+    pub interval: Option<[f64; 2]>,
+}
+
+impl Scale {
+    pub(super) fn among(scales: &Scales, species: &str, quantity: &str) -> Option<Self> {
+        let found = scales.get(species, quantity)?;
+        Some(Self { value: found.estimate.0, interval: found.interval.map(|ends| ends.map(|end| end.0)) })
+    }
+}
+
+/// Those of a run from before they were kept, if its model still compiles.
+fn scales_of_earlier(run: &StoredRun) -> Option<Scales> {
+    let likelihood = Likelihood::plan(run.model().ok()?.0.dynamics).ok()?;
+    Some(Scales::new(&likelihood, &Belief::of_draws(&run.draws().ok()?), Effort::QUICK))
+}
+
 impl Summary {
-    /// Reads a run's summary. It compiles nothing, so data that have changed since are only warned of.
+    /// Reads a run's summary. Data that have changed since are only warned of. It compiles nothing, unless the run is
+    /// from a release that did not keep the [scales](Summary::scale).
     ///
     /// # Errors
     /// The folder is no run, has no results yet, or is damaged.
@@ -42,7 +68,11 @@ impl Summary {
     pub(super) fn of(run: &StoredRun, changes: Vec<Diagnostic>) -> Self {
         let warnings = run.summary.warnings.iter().map(Diagnostic::warning);
         let diagnostics = warnings.chain(run.summary.notes.iter().map(Diagnostic::note)).chain(changes);
-        Self { contents: run.summary.clone(), diagnostics: diagnostics.collect() }
+        let mut contents = run.summary.clone();
+        if contents.complete && contents.scales.is_none() {
+            contents.scales = scales_of_earlier(run);
+        }
+        Self { contents, diagnostics: diagnostics.collect() }
     }
 
     /// Whether the chains, or the search for the maximum, converged.
@@ -66,6 +96,19 @@ impl Summary {
         let (value, sd) = found.centre_and_spread();
         Some(Estimate { value, sd, interval: found.marginal().map(|marginal| [marginal.lower, marginal.upper]) })
     }
+
+    /// A species' `lifetime`, `growth_time`, `spread`, `spread_along_x`, `spread_along_y`, `drift`, `noise_sd` or
+    /// `noise_range`, if it has one.
+    ///
+    /// ```
+    /// let fit = oumodel::Model::compile("models/demo/model.ou")?.fit(&oumodel::FitOptions::new().map())?;
+    /// let drift = fit.summary().scale("dust", "drift").unwrap();
+    /// assert!(drift.interval.is_some_and(|[low, high]| low < drift.value && drift.value < high));
+    /// # Ok::<(), oumodel::Diagnostic>(())
+    /// ```
+    pub fn scale(&self, species: &str, quantity: &str) -> Option<Scale> {
+        Scale::among(self.contents.scales.as_ref()?, species, quantity)
+    }
 }
 
 impl Serialize for Summary {
@@ -78,6 +121,8 @@ impl fmt::Display for Summary {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let summary = &self.contents;
         let rows = aligned(&parameter_rows(summary), |column| column > 0).join("\n");
-        write!(formatter, "{}: {}\n\n{rows}\n\n{}", summary.model, heading(summary), footing(summary).join("\n"))
+        write!(formatter, "{}: {}\n\n{rows}\n\n{}", summary.model, heading(summary), footing(summary).join("\n"))?;
+        let mut scales = summary.scales.iter().map(|scales| scale_lines(scales, Over::Fit).join("\n"));
+        scales.try_for_each(|lines| write!(formatter, "\n\n{lines}"))
     }
 }

@@ -15,7 +15,7 @@ Examples:
   oumodel check model.ou
   oumodel check model.ou --set alpha=0 --data plants=plants-2015.csv";
 
-/// Compile a model, and show its equations, data, priors and cost
+/// Compile a model, and show its equations, data, priors, scales and cost
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Arguments {

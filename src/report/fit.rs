@@ -6,7 +6,9 @@ use super::figure::Belief;
 use super::page::{Block, Page, Section, Tone};
 use super::parameters::{densities, sampling_section};
 use super::table::{footing, heading, parameter_rows};
-use crate::analysis::{Budget, Exposure, ParameterSummary, Posterior, Question, Summary, each_source, point_sources};
+use crate::analysis::{
+    Budget, Exposure, ParameterSummary, Posterior, Question, Scales, Summary, each_source, point_sources,
+};
 use crate::diagnostic::Result;
 use crate::inference::Draws;
 use crate::model::{DataKind, Model};
@@ -24,6 +26,7 @@ pub(crate) struct FitReport<'a> {
     pub model: &'a Model,
     pub summary: &'a Summary,
     pub draws: &'a Draws,
+    pub scales: &'a Scales,
     pub posterior: &'a Posterior<'a>,
 }
 
@@ -32,7 +35,8 @@ impl FitReport<'_> {
     pub fn page(&self, scenarios: Option<Section>) -> Result<Page> {
         let atlas = Atlas::new(self.model);
         let (fields, predictions) = (self.posterior.fields(FIELDS)?, self.posterior.predictions(PREDICTIVE_DRAWS)?);
-        let mut sections = vec![self.verdict(), self.model_section(), self.parameter_section()];
+        let mut sections =
+            vec![self.verdict(), self.model_section(), self.parameter_section(), super::scales::section(self.scales)];
         if self.summary.sampling.is_some() {
             let by_chain = |column: &Vec<f64>| column.chunks(self.draws.per_chain()).map(<[f64]>::to_vec).collect();
             sections.push(sampling_section(

@@ -10,9 +10,11 @@ mod number;
 pub(crate) mod page;
 mod parameters;
 mod ranking;
+mod scales;
 pub(crate) mod table;
 
 pub(crate) use atlas::unit;
 pub(crate) use comparison::{Contender, comparison_page};
 pub(crate) use fit::FitReport;
 pub(crate) use forecast::Answer;
+pub(crate) use scales::{Over, scale_lines};

@@ -4,6 +4,7 @@ mod library;
 #[cfg(target_os = "linux")]
 mod memory;
 mod regions;
+mod scales;
 mod tracers;
 mod writing;
 
