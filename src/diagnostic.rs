@@ -93,16 +93,35 @@ struct Parts {
     span: Option<Span>,
     related: Vec<(Span, String)>,
     hints: Vec<String>,
+    is_absence: bool,
 }
 
 impl Diagnostic {
     fn new(severity: Severity, message: String) -> Self {
-        Self(Box::new(Parts { severity, message, span: None, related: Vec::new(), hints: Vec::new() }))
+        Self(Box::new(Parts {
+            severity,
+            message,
+            span: None,
+            related: Vec::new(),
+            hints: Vec::new(),
+            is_absence: false,
+        }))
     }
 
     /// A fault in the model, the data or the arguments.
     pub(crate) fn input(message: impl Into<String>) -> Self {
         Self::new(Severity::Input, message.into())
+    }
+
+    /// A fault only in that a file holds nothing of what was asked for.
+    pub(crate) fn absence(message: impl Into<String>) -> Self {
+        let mut fault = Self::input(message);
+        fault.0.is_absence = true;
+        fault
+    }
+
+    pub(crate) fn is_absence(&self) -> bool {
+        self.0.is_absence
     }
 
     /// A failure that is not the input's fault.

@@ -53,7 +53,7 @@ mod syntax;
 pub use api::{
     Calibration, Check, Column, Comparison, Data, Earlier, Entrant, Estimate, Evaluation, Event, FieldOptions, Fields,
     Fit, FitOptions, Forecast, Layer, Layers, Model, ModelSource, Monitor, Overrides, Prediction, Ranking, Report, Run,
-    RunOptions, Scale, Scenarios, Simulation, SimulationOptions, Summary, compare,
+    RunOptions, Scale, Scenarios, Simulation, SimulationOptions, Summary, compare, read_point,
 };
 #[doc(hidden)]
 pub use cli::command_line;

@@ -122,11 +122,16 @@ pub(crate) fn calibrate(
 fn simulate(truth: &Model, source: &Likelihood, random: &mut Xoshiro256PlusPlus) -> Result<(Vec<f64>, Vec<f64>)> {
     let mut attempts = 0;
     loop {
-        let point: Vec<f64> = truth.parameters.iter().map(|parameter| parameter.prior.sample(random)).collect();
         attempts += 1;
+        let Some(point) = truth.prior.sample(random) else {
+            if attempts >= MOST_REJECTED {
+                return Err(Diagnostic::input("the priors keep putting the arguments of another prior out of range"));
+            }
+            continue;
+        };
         match source.at(&point).and_then(|gaussian| gaussian.draw_observations(random)) {
             Ok(values) => return Ok((point, values)),
-            Err(rejection) if attempts == MOST_REJECTED => return Err(rejection.into()),
+            Err(rejection) if attempts >= MOST_REJECTED => return Err(rejection.into()),
             Err(_) => {}
         }
     }

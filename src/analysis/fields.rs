@@ -6,13 +6,16 @@ use rand_distr::StandardNormal;
 use super::posterior::{Budget, Moments, Posterior, Random, SOLVE};
 use crate::diagnostic::Result;
 use crate::law::Gaussian;
-use crate::model::Observation;
+use crate::model::{Dynamics, Inlet, Observation};
+use crate::process::add_multiple;
 
 /// An sd below this share of a field's size is rounding error, in a cell that the data fix.
 const ROUNDING: f64 = 1e-7;
 
 pub(crate) struct PosteriorFields {
     pub species: Vec<SpeciesFields>,
+    /// For each latent field. Nothing of it is explained.
+    pub latents: Vec<SpeciesFields>,
     /// One for each `observe`.
     pub observed: Vec<Fitted>,
     /// How many draws of the parameters were used, and how many of the state.
@@ -46,7 +49,7 @@ pub(crate) struct PredictiveDraw {
     pub at_sites: Vec<f64>,
 }
 
-/// What one draw of the parameters gives. The species lie end to end.
+/// What one draw of the parameters gives. The species, and then the latent fields, lie end to end.
 struct AtPoint {
     explained: Vec<f64>,
     conditional_mean: Vec<f64>,
@@ -83,8 +86,10 @@ impl Posterior<'_> {
             mean: moments.map(|moments| moments.mean),
             residuals: observation.values.iter().zip(&mut fitted_sites).map(|(value, fitted)| value - fitted).collect(),
         });
+        let mut species = split_species(self.cell_count(), &explained, &state, &spread.mean);
         Ok(PosteriorFields {
-            species: split_species(self.cell_count(), &explained, &state, &spread.mean),
+            latents: species.split_off(self.likelihood.dynamics().species.len()),
+            species,
             observed: observed.collect(),
             parameter_draws: points.len(),
             state_draws: points.len() * repeats,
@@ -93,7 +98,7 @@ impl Posterior<'_> {
 
     /// `count` replicates of the data, each at its own draw of the parameters and with one entry for each `observe`.
     pub fn predictions(&self, count: usize) -> Result<Vec<Vec<PredictiveDraw>>> {
-        let observations = &self.likelihood.dynamics().observations;
+        let dynamics = self.likelihood.dynamics();
         let mut random = self.random(2, 0);
         let points: Vec<_> = (0..count).map(|_| self.draws[random.random_range(0..self.draws.len())].clone()).collect();
         let mut predictions = Vec::new();
@@ -101,7 +106,9 @@ impl Posterior<'_> {
             &points,
             |gaussian, point, random| {
                 let state = gaussian.draw_state(random)?;
-                Ok(observations.iter().map(|seen| predict(seen, &state[seen.species], point, random)).collect())
+                Ok((0..dynamics.observations.len())
+                    .map(|index| predict(dynamics, index, &state, point, random))
+                    .collect())
             },
             |prediction| predictions.push(prediction),
         )?;
@@ -126,8 +133,10 @@ fn at_point(
             *variance += (value - mean).powi(2) / repeats as f64;
         }
     }
+    let mut explained = gaussian.mean().concat();
+    explained.resize(conditional_mean.len(), 0.0);
     Ok(AtPoint {
-        explained: gaussian.mean().concat(),
+        explained,
         conditional_mean,
         conditional_variance,
         fitted_cells: observations
@@ -166,15 +175,34 @@ fn with_offset(observation: &Observation, state: &[f64], point: &[f64]) -> Optio
     Some(state.iter().zip(offsets).map(|(state, offset)| state + offset).collect())
 }
 
-fn predict(observation: &Observation, state: &[f64], point: &[f64], random: &mut Random) -> PredictiveDraw {
+fn predict(
+    dynamics: &Dynamics,
+    index: usize,
+    fields: &[Vec<f64>],
+    point: &[f64],
+    random: &mut Random,
+) -> PredictiveDraw {
+    let observation = &dynamics.observations[index];
+    let state = &fields[observation.species];
     let at_site = |site: usize| {
         let sd = observation.error_sd.as_ref().map_or(0.0, |sd| sd.value_at(point, site));
         observation.weights.read(site, state)
             + observation.offset.value_at(point, site)
             + sd * random.sample::<f64, _>(StandardNormal)
     };
-    let at_sites = (0..observation.values.len()).map(at_site).collect();
-    PredictiveDraw { on_cells: with_offset(observation, state, point), at_sites }
+    let mut at_sites: Vec<f64> = (0..observation.values.len()).map(at_site).collect();
+    let mut on_cells = with_offset(observation, state, point);
+    for (latent, values) in dynamics.latents.iter().zip(&fields[dynamics.species.len()..]) {
+        for (_, factor) in latent.inlets.iter().filter(|(inlet, _)| *inlet == Inlet::Offset(index)) {
+            let sites = at_sites.iter_mut().enumerate();
+            sites.for_each(|(site, value)| {
+                *value += factor.value_at(point, site) * observation.weights.read(site, values)
+            });
+            on_cells = on_cells.filter(|_| factor.is_scalar());
+            on_cells.iter_mut().for_each(|cells| add_multiple(cells, factor.value_at(point, 0), values));
+        }
+    }
+    PredictiveDraw { on_cells, at_sites }
 }
 
 impl Observation {

@@ -2,6 +2,8 @@
 //!
 //! The search takes few. At its best mode the number is raised until the error could no longer move an estimate.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::Target;
@@ -74,7 +76,10 @@ fn neighbours(target: &Target, mode: &Mode) -> Vec<[Vec<f64>; 2]> {
         let along = root.row(parameter).transpose();
         [1.0, -1.0].map(|side| space.constrain(&mode.laplace.colour((side / along.norm_l2() * along).as_ref())))
     };
-    target.parts.iter().flat_map(|part| part.statistics.in_covariance()).map(sides).collect()
+    BTreeSet::from_iter(target.parts.iter().flat_map(|part| part.statistics.in_covariance()))
+        .into_iter()
+        .map(sides)
+        .collect()
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use faer::MatRef;
+use rayon::prelude::*;
 
 use crate::diagnostic::{Cause, Diagnostic, Rejection};
 use crate::inference::{Coordinate, Cost, Density, Evaluator, Wanted};
@@ -11,8 +12,13 @@ use crate::linalg::LeastSquares;
 use crate::model::{JointPrior, Model};
 use crate::process::add_multiple;
 
+/// The counted seconds of an evaluation above which its parts run side by side.
+const WORTH_SHARING: f64 = 1e-3;
+
 #[derive(Clone)]
 pub(crate) struct Target {
+    /// The sum of the parts.
+    pub(super) likelihood: Likelihood,
     pub(super) parts: Vec<Part>,
     prior: JointPrior,
     coordinates: Vec<Coordinate>,
@@ -40,11 +46,9 @@ pub(super) enum Beyond {
 impl Target {
     /// The exact posterior.
     pub fn new(model: &Model, likelihood: &Likelihood) -> Self {
-        Self::of_sum(&model.dynamics.parameter_names, model.prior.clone(), std::slice::from_ref(likelihood))
-    }
-
-    pub(super) fn of_sum(names: &[String], prior: JointPrior, likelihoods: &[Likelihood]) -> Self {
-        let parts: Vec<_> = likelihoods.iter().map(SufficientStatistics::new).collect();
+        let (names, prior) = (&model.dynamics.parameter_names, model.prior.clone());
+        let hyperparameters = prior.hyperparameters();
+        let parts: Vec<_> = likelihood.parts().iter().map(SufficientStatistics::new).collect();
         let is_quadratic = |marked: &[bool]| parts.iter().all(|part| part.is_quadratic_in(marked));
         let of_covariance: Vec<usize> = parts.iter().flat_map(|part| part.in_covariance()).collect();
         let coordinate = |(index, name): (usize, &String)| {
@@ -52,7 +56,14 @@ impl Target {
                 (prior.of(index).support(), Vec::from_iter((0..names.len()).map(|other| other == index)));
             let costly = parts.iter().any(|part| part.costly().contains(&index));
             let moves_covariance = of_covariance.contains(&index);
-            Coordinate { name: name.clone(), lower, upper, costly, moves_covariance, linear: is_quadratic(&alone) }
+            Coordinate {
+                name: name.clone(),
+                lower,
+                upper,
+                costly,
+                moves_covariance,
+                linear: !hyperparameters[index] && is_quadratic(&alone),
+            }
         };
         let coordinates: Vec<_> = names.iter().enumerate().map(coordinate).collect();
 
@@ -77,7 +88,15 @@ impl Target {
             fast: None,
         };
         let parts: Vec<Part> = parts.into_iter().map(part).collect();
-        Self { cost: cost_of(&parts), parts, prior, coordinates, linear, beyond: Beyond::Exact }
+        Self {
+            cost: cost_of(&parts),
+            likelihood: likelihood.clone(),
+            parts,
+            prior,
+            coordinates,
+            linear,
+            beyond: Beyond::Exact,
+        }
     }
 
     /// With a fast form for each part.
@@ -92,7 +111,7 @@ impl Target {
     }
 
     pub(super) fn exact_log_likelihood(&self, point: &[f64]) -> Outcome<f64> {
-        self.parts.iter().map(|part| part.statistics.likelihood().log_likelihood(point)).sum()
+        self.likelihood.log_likelihood(point)
     }
 }
 
@@ -103,10 +122,7 @@ fn cost_of(parts: &[Part]) -> Cost {
         let (value, values_a_gradient) = match fast {
             Some(form) => (form.seconds(), 1.0 + costly),
             None if costly == 0.0 => (cheap, 1.0),
-            None => (
-                statistics.seconds() + cheap,
-                if statistics.has_derivatives() { 2.2 } else { 1.5 + 2.0 * statistics.in_covariance().len() as f64 },
-            ),
+            None => (statistics.seconds() + cheap, 2.2 + 2.0 * statistics.differenced().len() as f64),
         };
         total.value += value;
         total.cheap += cheap;
@@ -129,16 +145,16 @@ impl Density for Target {
         self.prior.log_density(point)
     }
 
-    fn log_prior_gradient(&self, point: &[f64]) -> Vec<f64> {
-        self.prior.gradient(point)
+    fn log_prior_gradient(&self, point: &[f64], variances: &[f64]) -> Vec<f64> {
+        self.prior.gradient(point, variances)
     }
 
     fn log_prior_of(&self, parameter: usize, point: &[f64]) -> f64 {
-        self.prior.of(parameter).log_density(point[parameter])
+        self.prior.log_density_of(parameter, point)
     }
 
-    fn quadratic_prior(&self, parameter: usize, _: &[f64]) -> [f64; 2] {
-        self.prior.of(parameter).quadratic().unwrap_or_default()
+    fn quadratic_prior(&self, parameter: usize, point: &[f64]) -> [f64; 2] {
+        self.prior.of(parameter).given(point).and_then(|prior| prior.quadratic()).unwrap_or_default()
     }
 
     fn prior_quantile(&self, parameter: usize, probability: f64) -> f64 {
@@ -151,7 +167,13 @@ impl Density for Target {
             fast: fast.as_ref().map(|form| form.evaluator(linear)),
             beyond: self.beyond,
         });
-        Box::new(Sum(of_part.collect()))
+        let Cost { value, is_large, .. } = self.cost;
+        let is_many = self.parts.len() > 1;
+        Box::new(Sum {
+            parts: of_part.collect(),
+            is_parallel: is_many && !is_large && value > WORTH_SHARING,
+            keeps_factors: !(is_many && self.likelihood.is_large()),
+        })
     }
 
     fn cost(&self) -> Cost {
@@ -199,18 +221,33 @@ impl<'a> PartEvaluator<'a> {
     }
 }
 
-struct Sum<'a>(Vec<PartEvaluator<'a>>);
+struct Sum<'a> {
+    parts: Vec<PartEvaluator<'a>>,
+    is_parallel: bool,
+    /// If not, a gradient factorises each part again, and memory does not grow with their number.
+    keeps_factors: bool,
+}
+
+impl<'a> Sum<'a> {
+    /// The results are in the order of the parts, so that their sum does not depend on the threads.
+    fn each<T: Send>(&mut self, work: impl Fn(&mut PartEvaluator<'a>) -> Outcome<T> + Send + Sync) -> Outcome<Vec<T>> {
+        if self.is_parallel {
+            self.parts.par_iter_mut().map(work).collect::<Vec<_>>().into_iter().collect()
+        } else {
+            self.parts.iter_mut().map(work).collect()
+        }
+    }
+}
 
 impl Evaluator for Sum<'_> {
     fn log_likelihood(&mut self, point: &[f64]) -> Outcome<f64> {
-        self.0
-            .iter_mut()
-            .map(|part| part.either(point, |fast| fast.log_likelihood(point), |exact| exact.log_likelihood(point)))
-            .sum()
+        let values = self
+            .each(|part| part.either(point, |fast| fast.log_likelihood(point), |exact| exact.log_likelihood(point)))?;
+        Ok(values.into_iter().sum())
     }
 
     fn least_squares(&mut self, point: &[f64]) -> Outcome<LeastSquares> {
-        self.0.iter_mut().try_fold(LeastSquares::default(), |sum, part| Ok(sum.plus(part.least_squares(point)?)))
+        Ok(self.each(|part| part.least_squares(point))?.into_iter().fold(LeastSquares::default(), LeastSquares::plus))
     }
 
     fn gradient(&mut self, point: &[f64], spread: MatRef<f64>, wanted: Wanted) -> Outcome<Vec<f64>> {
@@ -218,23 +255,22 @@ impl Evaluator for Sum<'_> {
             Wanted::Cheap => exact.cheap_gradient(point, spread),
             Wanted::All => exact.gradient(point, spread),
         };
+        let gradients = self.each(|part| {
+            part.either(point, |fast| (spread.ncols() == 0).then(|| fast.gradient(point)).flatten(), exactly)
+        })?;
         let mut sum = vec![0.0; point.len()];
-        for part in &mut self.0 {
-            let gradient =
-                part.either(point, |fast| (spread.ncols() == 0).then(|| fast.gradient(point)).flatten(), exactly)?;
-            add_multiple(&mut sum, 1.0, &gradient);
-        }
+        gradients.iter().for_each(|gradient| add_multiple(&mut sum, 1.0, gradient));
         Ok(sum)
     }
 
     fn expect_gradient(&mut self, expected: bool) {
-        self.0.iter_mut().for_each(|part| part.exact.expect_gradient(expected));
+        self.parts.iter_mut().for_each(|part| part.exact.expect_gradient(expected && self.keeps_factors));
     }
 
     fn guess(&mut self, point: &[f64]) -> Option<LeastSquares> {
-        let guesses: Vec<_> = self.0.iter_mut().map(|part| part.guess(point)).collect();
+        let guesses: Vec<_> = self.parts.iter_mut().map(|part| part.guess(point)).collect();
         guesses.iter().any(Option::is_some).then_some(())?;
-        let mut parts = self.0.iter_mut().zip(guesses);
+        let mut parts = self.parts.iter_mut().zip(guesses);
         parts.try_fold(LeastSquares::default(), |sum, (part, guess)| {
             Some(sum.plus(guess.or_else(|| part.least_squares(point).ok())?))
         })

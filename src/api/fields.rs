@@ -33,7 +33,7 @@ impl Default for FieldOptions {
 /// A fit's maps.
 #[derive(Clone)]
 pub struct Fields<'a> {
-    /// Each species' mean and sd, then each data set's fitted values, residuals and predictive draws.
+    /// Each species' and latent field's mean and sd, then each data set's fitted values, residuals and predictive draws.
     pub maps: Layers,
     /// How many draws of the parameters were used.
     pub parameter_draws: usize,
@@ -104,7 +104,7 @@ impl Fit {
         Ok(Fields { maps: Layers::new(&model.inputs.domain, layers), parameter_draws, state_draws, fit: self })
     }
 
-    /// The posterior of a species in every cell, observed or not.
+    /// The posterior of a species in every cell, observed or not. With a `repeat`, name one, as in `so4[2005]`.
     ///
     /// ```
     /// use oumodel::{FitOptions, Model};
@@ -119,11 +119,11 @@ impl Fit {
     /// The model has no such species, or its law does not follow noise into it.
     pub fn predict(&self, species: &str) -> Result<Prediction> {
         let dynamics = &self.model.compiled.dynamics;
-        let names: Vec<_> = dynamics.species.iter().map(|species| &species.name).collect();
+        let names = Vec::from_iter((0..dynamics.species.len()).map(|species| dynamics.species_label(species)));
         let unknown = || {
             Diagnostic::input(format!("`{species}` is not a species of this model")).suggest(species, "species", &names)
         };
-        let index = names.iter().position(|name| *name == species).ok_or_else(unknown)?;
+        let index = names.iter().position(|name| name == species).ok_or_else(unknown)?;
         let fields = self.posterior()?.fields(Budget { seconds: 4.0, fewest: 8, ..BUDGET })?.species.swap_remove(index);
         if fields.mean.iter().any(|value| value.is_nan()) {
             return Err(Diagnostic::input(format!(
@@ -143,17 +143,32 @@ fn layers(model: &Model, fields: PosteriorFields, mut predictions: Vec<Vec<Predi
     let (dynamics, cells) = (&model.dynamics, model.inputs.domain.cell_count());
     let layer =
         |name, data: Option<&str>, values| Layer { name, units: data.and_then(|data| unit(model, data)), values };
+    let named =
+        |name: &str, repeat: Option<usize>, part: &str| match repeat.and_then(|repeat| dynamics.repeats.get(repeat)) {
+            Some(label) => format!("{name}_{}_{part}", label.replace(|letter: char| !letter.is_alphanumeric(), "_")),
+            None => format!("{name}_{part}"),
+        };
     let mut layers = Vec::new();
     for (index, (species, own)) in dynamics.species.iter().zip(fields.species).enumerate() {
         let data = dynamics.observations.iter().find(|seen| seen.species == index).map(|seen| seen.data.as_str());
         let parts =
             [("mean", own.mean), ("sd", own.sd), ("explained", own.explained), ("explained_sd", own.explained_sd)];
-        layers.extend(parts.map(|(part, values)| layer(format!("{}_{part}", species.name), data, values)));
+        layers
+            .extend(parts.map(|(part, values)| {
+                layer(named(&species.name, Some(dynamics.repeat_of(index)), part), data, values)
+            }));
+    }
+    for (field, own) in dynamics.latents.iter().zip(fields.latents) {
+        layers.extend(
+            [("mean", own.mean), ("sd", own.sd)]
+                .map(|(part, values)| layer(named(&field.name, field.repeat, part), None, values)),
+        );
     }
     for (index, (seen, fitted)) in dynamics.observations.iter().zip(fields.observed).enumerate() {
         let mut add = |part: &str, values: Option<Vec<f64>>| {
-            layers
-                .extend(values.map(|values| layer(format!("{}_{part}", seen.data), Some(seen.data.as_str()), values)));
+            layers.extend(values.map(|values| {
+                layer(named(&seen.data, Some(dynamics.repeat_of(seen.species)), part), Some(seen.data.as_str()), values)
+            }));
         };
         add("observed", Some(seen.on_cells(&seen.values, cells)));
         add("fitted", fitted.mean);

@@ -221,8 +221,9 @@ impl Fit {
             draws.points().zip(&draws.log_likelihood).map(|(point, value)| value + model.log_prior(&point)).collect();
         // ArviZ would take a statistic called `log_likelihood` for that of single observations.
         let statistics = [("lp", &log_posterior[..]), ("total_log_likelihood", &draws.log_likelihood[..])];
-        let observed: Vec<_> =
-            model.dynamics.observations.iter().map(|seen| (seen.data.as_str(), &seen.values[..])).collect();
+        let observations = model.dynamics.observations.iter();
+        let labels = Vec::from_iter(observations.clone().map(|seen| model.dynamics.observation_label(seen)));
+        let observed = Vec::from_iter(labels.iter().map(String::as_str).zip(observations.map(|seen| &seen.values[..])));
         let bytes =
             inference_data_bytes(draws.chains, &[("posterior", &posterior), ("sample_stats", &statistics)], &observed)?;
         let path = file.map_or_else(|| self.in_folder("posterior.nc"), |file| Ok(file.to_owned()))?;

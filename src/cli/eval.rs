@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
 
-use super::model_arguments::{OverrideArguments, PointArguments};
+use super::model_arguments::{OverrideArguments, PointArguments, borrowed};
 use super::output::Output;
 use super::watch::Watch;
 use crate::Result;
@@ -15,7 +15,7 @@ Examples:
   oumodel eval model.ou --at mixing=4,speed=1.5,share=0.6,sigma=1
   oumodel eval model.ou --at mixing=4,share=0.6,sigma=1 --set speed=0 --gradient --json";
 
-/// Compute the exact log-likelihood and the log prior at one point
+/// Compute the log-likelihood and the log prior at one point
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Arguments {
@@ -34,6 +34,6 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     let watch = &Watch::new(output);
     let model = arguments.overrides.source(&arguments.model).compile(watch)?;
-    output.show(&model.evaluate(&arguments.point.values(), arguments.gradient, watch)?)?;
+    output.show(&model.evaluate(&borrowed(&arguments.point.values()?), arguments.gradient, watch)?)?;
     Ok(ExitCode::SUCCESS)
 }

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Args, ValueHint};
 
-use super::model_arguments::{OverrideArguments, PointArguments};
+use super::model_arguments::{OverrideArguments, PointArguments, borrowed};
 use super::output::Output;
 use super::watch::Watch;
 use crate::{Diagnostic, Fit, Result, SimulationOptions};
@@ -43,7 +43,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
-    let (at, watch) = (arguments.point.values(), &Watch::new(output));
+    let values = arguments.point.values()?;
+    let (at, watch) = (borrowed(&values), &Watch::new(output));
     let options = SimulationOptions { seed: arguments.seed, out: arguments.out.clone(), force: arguments.force };
     let simulation = if !arguments.source.is_dir() {
         arguments.overrides.source(&arguments.source).simulate(&at, &options, watch)?

@@ -152,6 +152,25 @@ fn value_column(table: &Table, request: &Request, taken: &[usize]) -> Result<usi
     }
 }
 
+/// Whether some column without another job could hold the values. One whose cells mostly start as numbers do counts,
+/// so that a column of `12 t` is refused and not passed over.
+fn has_values(table: &Table, taken: &[usize]) -> bool {
+    let could = |&column: &usize| {
+        let heading = loose(&table.header[column]);
+        let starts_so = |row: &usize| {
+            table.cell(*row, column).trim_start_matches(['<', '>', '~', '-', ' ']).starts_with(char::is_numeric)
+        };
+        let is_like_numbers =
+            table.is_numeric(column) || 2 * (0..table.row_count()).filter(starts_so).count() > table.row_count();
+        heading == "value"
+            || (!heading.is_empty()
+                && heading != "id"
+                && is_like_numbers
+                && !table.holds_dates(column, &Vec::from_iter(0..table.row_count()), false))
+    };
+    (0..table.header.len()).filter(|column| !taken.contains(column)).any(|column| could(&column))
+}
+
 /// A note if the column that answered to `name` says more after its unit, as `SO2 (tons) error` does.
 fn stand_in(table: &Table, column: usize, name: &str) -> Option<Diagnostic> {
     let heading = &table.header[column];
@@ -196,6 +215,12 @@ impl Values {
             let named = column.ok().map(|column| table.header[column].clone()).or_else(|| request.value.clone());
             summary.value_name = named.unwrap_or_else(|| "value".into());
             return Ok(Self { column: 0, raw: vec![f64::NAN; rows.len()], summary });
+        }
+        if request.may_count && request.value.is_none() && !has_values(table, &[taken, columns].concat()) {
+            let mut summary = DataSummary::default();
+            (summary.value_name, summary.notes) = ("count".into(), table.notes.clone());
+            summary.say(format!("{} has no column of values, so each row counts 1", table.file));
+            return Ok(Self { column: 0, raw: vec![1.0; rows.len()], summary });
         }
         let column = column?;
         let heading = &table.header[column];

@@ -88,6 +88,33 @@ impl Date {
     }
 }
 
+/// Every date from one to another, both included, in steps of the last part that they have.
+/// `None` unless both are dates with the same parts.
+pub(crate) fn dates_between(first: &str, last: &str) -> Option<impl Iterator<Item = String> + use<>> {
+    let (first, last) = (Date::from_its_year(first)?, Date::from_its_year(last)?);
+    let zone = first.zone.filter(|_| first.parts.len() > 3);
+    let end = Some(last.in_zone(zone.unwrap_or(0))).filter(|end| end.len() == first.parts.len())?;
+    let next = |parts: &Vec<i64>| {
+        let mut parts = parts.clone();
+        for index in (0..parts.len()).rev() {
+            let most = if index == 2 { days_in(parts[0], parts[1]) } else { [i64::MAX, 12, 31, 23, 59, 59][index] };
+            if parts[index] < most {
+                parts[index] += 1;
+                break;
+            }
+            parts[index] = i64::from(index < 3);
+        }
+        Some(parts)
+    };
+    let write = move |parts: Vec<i64>| {
+        let marked = ["-", "-", "T", ":", ":"].iter().zip(&parts[1..]).map(|(mark, part)| format!("{mark}{part:02}"));
+        let zone = zone
+            .map(|zone| format!("{}{:02}:{:02}", if zone < 0 { '-' } else { '+' }, zone.abs() / 60, zone.abs() % 60));
+        format!("{:04}{}", parts[0], String::from_iter(marked.chain(zone)))
+    };
+    Some(std::iter::successors(Some(first.parts), next).take_while(move |parts| *parts <= end).map(write))
+}
+
 fn days_in(year: i64, month: i64) -> i64 {
     match month {
         2 => 28 + i64::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0)),

@@ -1,5 +1,6 @@
 //! Files in and out. Whatever is read comes back lying on the model's domain.
 
+mod classes;
 mod codes;
 mod columns;
 mod date;
@@ -9,6 +10,7 @@ mod foreign;
 mod graph;
 mod headings;
 mod lattice;
+mod number;
 mod outline;
 mod plausibility;
 mod points;
@@ -27,11 +29,14 @@ mod yaml;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use classes::read_classes;
+pub(crate) use date::dates_between;
 pub(crate) use field::read_field;
 pub(crate) use field_data::FieldData;
 pub(crate) use foreign::quieten_contained_panics;
 pub(crate) use graph::graph_domain;
-pub(crate) use points::{Points, read_points};
+pub(crate) use number::{Number, read_number};
+pub(crate) use points::{Point, Points, read_points};
 pub(crate) use raster::projection_file;
 pub(crate) use request::Request;
 pub(crate) use selection::{Choice, Selection};

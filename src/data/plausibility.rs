@@ -76,7 +76,7 @@ pub(super) fn stray(point: [f64; 2], crs: &Crs, domain: &Domain) -> Option<&'sta
 /// The error for data that lie wholly outside the domain.
 pub(super) fn misses_domain(file: &str, extent: Bounds, crs: &Crs, domain: &Domain) -> Diagnostic {
     let axes = domain.coordinate_names().len();
-    let fault = Diagnostic::input(format!(
+    let fault = Diagnostic::absence(format!(
         "`{file}` lies outside the domain: it covers {}, and the domain {}",
         extent.describe(&crs.axis_names()[..axes]),
         domain.bounds().describe(domain.coordinate_names())

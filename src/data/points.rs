@@ -55,6 +55,22 @@ impl Points {
         label.map_or_else(|| format!("row {}", self.table.line(row)), String::from)
     }
 
+    /// What each point has in a column, or else its label, by which to group them.
+    pub fn group_labels(&self, column: Option<&str>) -> Result<Vec<String>> {
+        let Some(column) = column.map(|name| self.table.column(name)).transpose()? else {
+            return Ok((0..self.points.len()).map(|index| self.label(index)).collect());
+        };
+        self.table.check_cells(column, &Vec::from_iter(self.points.iter().map(|point| point.row)), false)?;
+        let label = |point: &Point| match self.table.name(point.row, column) {
+            "" => Err(self
+                .table
+                .fault(point.row, column, "it is empty, so the row belongs to no group")
+                .hint("give every row its group")),
+            label => Ok(label.to_owned()),
+        };
+        self.points.iter().map(label).collect()
+    }
+
     /// A point's file and row, for messages.
     pub fn place(&self, index: usize) -> String {
         self.table.place(self.points[index].row)

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::classes::Sorting;
 use super::codes::{code_text, is_code};
 use super::selection::Selection;
 use super::text;
@@ -37,6 +38,10 @@ pub(crate) struct Request {
     pub log: bool,
     /// `points` reads no column of values, and leaves them all missing.
     pub places_only: bool,
+    /// `points` without a column of values count 1 a row.
+    pub may_count: bool,
+    /// For a field that is read as classes.
+    pub sorting: Option<Sorting>,
     pub selections: Vec<Selection>,
 }
 
@@ -82,12 +87,13 @@ impl Request {
 
     /// Applies `missing` and `transform` to a number from the file. `None` if it has no logarithm.
     pub(super) fn prepare(&self, value: f64) -> Option<f64> {
-        match value {
+        let prepared = match value {
             _ if self.missing.is_some_and(|missing| is_code(value, missing)) => Some(f64::NAN),
             _ if !self.log => Some(value),
             _ if value <= 0.0 => None,
             _ => Some(value.ln()),
-        }
+        }?;
+        Some(self.sorting.as_ref().map_or(prepared, |sorting| sorting.apply(prepared)))
     }
 
     pub(super) fn no_logarithm(value: f64, place: &str) -> Diagnostic {

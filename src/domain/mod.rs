@@ -8,6 +8,7 @@ mod geometry;
 mod graph;
 mod grid;
 mod mesh;
+mod shares;
 mod sphere;
 mod wording;
 

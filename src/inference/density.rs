@@ -18,7 +18,8 @@ pub(crate) trait Density: Sync {
     /// The normalised joint log prior.
     fn log_prior(&self, point: &[f64]) -> f64;
 
-    fn log_prior_gradient(&self, point: &[f64]) -> Vec<f64>;
+    /// Its mean where the linear block has these `variances` about the point. An empty list stands for zeros.
+    fn log_prior_gradient(&self, point: &[f64], variances: &[f64]) -> Vec<f64>;
 
     /// The log prior of one parameter, given any that its prior depends on.
     fn log_prior_of(&self, parameter: usize, point: &[f64]) -> f64;

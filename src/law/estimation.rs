@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Likelihood;
 use super::latent::Outcome;
-use super::routes::{MatrixFree, Problem, routes};
+use super::routes::{Planning, Problem, add_error_terms, routes};
 
 /// The numbers of probes that are tried in turn. Each doubles the distance between the sites of one probe.
 pub(crate) const PROBE_COUNTS: [usize; 4] = [12, 48, 192, 768];
@@ -36,31 +36,30 @@ impl Likelihood {
     pub fn with_probes(&self, probes: usize) -> Self {
         self.probes()
             .filter(|&own| own != probes)
-            .and_then(|_| self.planned(Some(probes)))
+            .and_then(|_| self.replanned(Planning::Probes(probes)))
             .unwrap_or_else(|| self.clone())
     }
 
     /// A likelihood with the same mean and a sparse covariance that is close to this one's, if that is far quicker.
     pub fn guide(&self) -> Option<Self> {
         let seconds = Some(self.route().seconds).filter(|&seconds| seconds > WORTH_A_GUIDE)?;
-        let route = MatrixFree::plan_guide(&Problem { process: &self.process, sites: &self.sites })?;
-        (GUIDE_GAIN * route.summary().seconds < seconds).then(|| Self { routes: Arc::new(vec![route]), ..self.clone() })
+        self.replanned(Planning::Guide).filter(|guide| GUIDE_GAIN * guide.route().seconds < seconds)
     }
 
-    fn planned(&self, probes: Option<usize>) -> Option<Self> {
-        let routes = routes(&Problem { process: &self.process, sites: &self.sites }, probes).ok()?;
-        Some(Self { routes: Arc::new(routes), ..self.clone() })
+    fn replanned(&self, planning: Planning) -> Option<Self> {
+        let routes = routes(&Problem { process: &self.process, sites: &self.sites }, planning).ok()?;
+        Some(Self { routes: Arc::new(routes), planning, parts: Arc::default(), ..self.clone() })
     }
 
     /// Independent terms whose sum is distributed as the error of the log-likelihood. There are none if it is exact.
     /// Each is a smooth function of the point, so their differences give the error of a difference.
     pub fn error_terms(&self, point: &[f64]) -> Outcome<Vec<f64>> {
-        self.at(point)?.error_terms()
+        self.parts().iter().try_fold(Vec::new(), |sum, part| Ok(add_error_terms(sum, &part.at(point)?.error_terms()?)))
     }
 
     /// Exact wherever an exact route exists, even a slower one.
     pub fn value(&self, point: &[f64]) -> Outcome<Value> {
-        let exact = if self.probes().is_some() { self.planned(None) } else { Some(self.clone()) };
+        let exact = if self.probes().is_some() { self.replanned(Planning::Exact) } else { Some(self.clone()) };
         match exact.filter(|exact| exact.require_memory().is_ok()) {
             Some(source) => Ok(Value { log_likelihood: source.log_likelihood(point)?, error: None, source }),
             None => self.estimate(point, &PROBE_COUNTS[1..]),
@@ -69,9 +68,13 @@ impl Likelihood {
 
     pub(super) fn estimate(&self, point: &[f64], counts: &[usize]) -> Outcome<Value> {
         let source = self.with_probes(counts[0]);
-        let gaussian = source.at(point)?;
-        let (log_likelihood, error) = (gaussian.log_likelihood()?, standard_error(&gaussian.error_terms()?));
-        drop(gaussian);
+        let (mut log_likelihood, mut terms) = (0.0, Vec::new());
+        for part in source.parts() {
+            let gaussian = part.at(point)?;
+            (log_likelihood, terms) =
+                (log_likelihood + gaussian.log_likelihood()?, add_error_terms(terms, &gaussian.error_terms()?));
+        }
+        let error = standard_error(&terms);
         let [low, high] = TOLERATED_ERRORS;
         let excess = ((error - low) / (high - low)).clamp(0.0, 1.0);
         if excess == 0.0 || counts.len() == 1 {

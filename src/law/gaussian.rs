@@ -10,12 +10,13 @@ use rand_distr::StandardNormal;
 
 use super::Likelihood;
 use super::latent::{Outcome, Solution, overflow};
+use super::latent_fields::{Effect, LatentFields};
 use super::sites::{error_variances, offsets};
-use crate::linalg::as_column;
+use crate::linalg::{as_column, dot};
 use crate::model::{Dynamics, Law};
 use crate::process::{Stack, System, add_multiple};
 
-/// For each species, its value in each cell.
+/// For each species, its value in each cell. Draws and conditional means go on with the latent fields.
 pub(crate) type Fields = Vec<Vec<f64>>;
 
 /// Vectors over observations run through the `observe` declarations in order.
@@ -23,10 +24,20 @@ pub(crate) struct Gaussian<'a> {
     likelihood: &'a Likelihood,
     pub(super) system: Arc<System>,
     pub(super) solution: Solution,
+    /// `None` if there are none.
+    latents: Option<LatentFields>,
     errors: Vec<f64>,
     mean: Fields,
     fitted: Vec<f64>,
     pub(super) residuals: Vec<f64>,
+}
+
+/// Everything that is random, less its mean.
+struct Deviation {
+    state: Stack,
+    latents: Vec<Vec<f64>>,
+    /// What those add to the observed values directly. Empty for zeros.
+    offsets: Vec<f64>,
 }
 
 /// The derivatives of a weighted sum of the mean.
@@ -46,7 +57,8 @@ impl<'a> Gaussian<'a> {
         let mut fitted = offsets(observations, point)?;
         add_multiple(&mut fitted, 1.0, likelihood.sites.read(&mean).col_as_slice(0));
         let residuals = likelihood.sites.values.iter().zip(&fitted).map(|(value, fitted)| value - fitted).collect();
-        Ok(Self { likelihood, system, solution, errors, mean: mean.into_fields(), fitted, residuals })
+        let latents = likelihood.fields.as_ref().map(|_| LatentFields::new(&system)).transpose()?;
+        Ok(Self { likelihood, system, solution, latents, errors, mean: mean.into_fields(), fitted, residuals })
     }
 
     pub fn log_likelihood(&self) -> Outcome<f64> {
@@ -105,19 +117,13 @@ impl<'a> Gaussian<'a> {
 
     /// The variance of `sum(weights * state)`; NaN if it weighs a species that is not covered.
     pub fn variance_of(&self, weights: Fields) -> Outcome<f64> {
-        let mut weights = Stack::from_fields(self.system.process.cell_count(), weights);
-        for species in 0..self.mean.len() {
-            if !self.covers(species) && weights.part(species).iter().any(|&weight| weight != 0.0) {
-                return Ok(f64::NAN);
-            }
-            if !self.covers(species) || !self.system.process.fluctuates(species) {
-                weights.put(species, Vec::new());
-            }
+        let weights = self.without_dummies(Stack::from_fields(self.system.process.cell_count(), weights));
+        let is_weighed = |species: usize| weights.part(species).iter().any(|&weight| weight != 0.0);
+        if (0..self.mean.len()).any(|species| !self.covers(species) && is_weighed(species)) {
+            return Ok(f64::NAN);
         }
-        let weights = self.without_dummies(weights);
-        let spread = self.solution.state.spread(weights.clone())?;
-        let products = (0..self.mean.len()).flat_map(|species| weights.part(species).iter().zip(spread.part(species)));
-        Ok(products.map(|(weight, covariance)| weight * covariance).sum())
+        let spread = self.spread(weights.clone(), &[])?.state;
+        Ok((0..self.mean.len()).map(|species| dot(weights.part(species), spread.part(species))).sum())
     }
 
     pub fn draw_state(&self, rng: &mut impl Rng) -> Outcome<Fields> {
@@ -159,21 +165,49 @@ impl<'a> Gaussian<'a> {
         Ok(solved.col_as_slice(0).iter().zip(precisions).map(density).collect())
     }
 
-    fn draw_deviation(&self, rng: &mut impl Rng) -> Outcome<Stack> {
-        Ok(self.without_dummies(self.solution.state.draw(&mut || rng.sample(StandardNormal))?))
+    fn draw_deviation(&self, rng: &mut impl Rng) -> Outcome<Deviation> {
+        let normals = &mut || rng.sample(StandardNormal);
+        let state = self.solution.state.draw(normals)?;
+        self.with_latents(state, self.latents.as_ref().map(|fields| fields.draw(normals)))
     }
 
-    fn observe(&self, deviation: &Stack, rng: &mut impl Rng) -> Vec<f64> {
-        let read = self.likelihood.sites.read(deviation);
+    /// Adds the effect of the latent fields to what the noise gives.
+    fn with_latents(&self, mut state: Stack, latents: Option<Vec<Vec<f64>>>) -> Outcome<Deviation> {
+        let effect = self
+            .latents
+            .as_ref()
+            .zip(latents.as_ref())
+            .map(|(fields, values)| fields.effect(&*self.solution.state, values));
+        let offsets = effect.transpose()?.map_or_else(Vec::new, |Effect { state: driven, offsets }| {
+            state.add_multiple(1.0, &driven);
+            offsets
+        });
+        Ok(Deviation { state: self.without_dummies(state), latents: latents.unwrap_or_default(), offsets })
+    }
+
+    /// The covariance of all that is random with a weighted sum of the state and of what the fields add to the offsets.
+    fn spread(&self, weights: Stack, of_offsets: &[f64]) -> Outcome<Deviation> {
+        let latents =
+            self.latents.as_ref().map(|fields| fields.spread(&*self.solution.state, weights.clone(), of_offsets));
+        let mut of_noise = weights;
+        for species in (0..self.mean.len()).filter(|&one| !self.covers(one) || !self.system.process.fluctuates(one)) {
+            of_noise.put(species, Vec::new());
+        }
+        self.with_latents(self.solution.state.spread(of_noise)?, latents.transpose()?)
+    }
+
+    fn observe(&self, deviation: &Deviation, rng: &mut impl Rng) -> Vec<f64> {
+        let read = self.likelihood.sites.read(&deviation.state);
         let with_error =
             |(value, variance): (&f64, &f64)| value + variance.sqrt() * rng.sample::<f64, _>(StandardNormal);
-        read.col_as_slice(0).iter().zip(&self.errors).map(with_error).collect()
+        let mut values: Vec<f64> = read.col_as_slice(0).iter().zip(&self.errors).map(with_error).collect();
+        add_multiple(&mut values, 1.0, &deviation.offsets);
+        values
     }
 
-    fn krige(&self, residuals: &[f64]) -> Outcome<Stack> {
+    fn krige(&self, residuals: &[f64]) -> Outcome<Deviation> {
         let solved = self.solution.covariance.solve(as_column(residuals))?;
-        let weights = self.likelihood.sites.scatter_fluctuations(&self.system.process, solved);
-        Ok(self.without_dummies(self.solution.state.spread(weights)?))
+        self.spread(self.likelihood.sites.scatter(&self.system.process, solved.as_ref()), solved.col_as_slice(0))
     }
 
     fn without_dummies(&self, mut state: Stack) -> Stack {
@@ -183,13 +217,18 @@ impl<'a> Gaussian<'a> {
         state
     }
 
-    fn around_mean(&self, deviations: &[&Stack]) -> Fields {
+    fn around_mean(&self, deviations: &[&Deviation]) -> Fields {
         let mut fields = self.mean.clone();
         for (species, field) in fields.iter_mut().enumerate() {
-            deviations.iter().for_each(|deviation| add_multiple(field, 1.0, deviation.part(species)));
+            deviations.iter().for_each(|deviation| add_multiple(field, 1.0, deviation.state.part(species)));
             if !self.covers(species) {
                 field.fill(f64::NAN);
             }
+        }
+        for index in 0..deviations[0].latents.len() {
+            let mut field = vec![0.0; self.system.process.cell_count()];
+            deviations.iter().for_each(|deviation| add_multiple(&mut field, 1.0, &deviation.latents[index]));
+            fields.push(field);
         }
         fields
     }

@@ -8,6 +8,7 @@ mod expansion;
 mod fast;
 mod gaussian;
 mod latent;
+mod latent_fields;
 mod routes;
 mod sites;
 mod state;
@@ -15,18 +16,20 @@ mod statistics;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
 pub(crate) use approximation::Approximation;
+use covariance::UpdatedLaw;
 pub(crate) use estimation::{PROBE_COUNTS, standard_error};
 pub(crate) use fast::{FastEvaluator, FastForm, Reach, Region, Scaling};
 pub(crate) use gaussian::{Fields, Gaussian};
 pub(crate) use latent::Outcome;
 use latent::{Latent, Solution};
+use latent_fields::{FieldPlan, LatentFields};
 pub(crate) use routes::RouteSummary;
-use routes::{Problem, Route};
+use routes::{Planning, Problem, Route};
 use sites::Sites;
 pub(crate) use statistics::{ExactEvaluator, Linear, SufficientStatistics};
 
@@ -54,6 +57,11 @@ pub(crate) struct Likelihood {
     sites: Arc<Sites>,
     /// The quickest first; the others take the points that it cannot.
     routes: Arc<Vec<Box<dyn Route>>>,
+    planning: Planning,
+    /// `None` without latent fields.
+    fields: Option<Arc<FieldPlan>>,
+    /// Planned when they are first needed.
+    parts: Arc<OnceLock<Vec<Likelihood>>>,
     /// Whether memory would not hold an evaluation for each thread.
     is_crowded: bool,
 }
@@ -79,9 +87,23 @@ impl Likelihood {
     }
 
     fn of(process: Arc<Process>) -> Result<Self> {
+        Self::planned(process, Planning::Probes(PROBE_COUNTS[1]))
+    }
+
+    fn planned(process: Arc<Process>, planning: Planning) -> Result<Self> {
         let sites = Arc::new(Sites::new(&process)?);
-        let routes = Arc::new(routes::routes(&Problem { process: &process, sites: &sites }, Some(PROBE_COUNTS[1]))?);
-        Ok(Self { process, sites, routes, is_crowded: false })
+        let routes = Arc::new(routes::routes(&Problem { process: &process, sites: &sites }, planning)?);
+        let fields = FieldPlan::new(&process, &sites)?;
+        Ok(Self { process, sites, routes, planning, fields, parts: Arc::default(), is_crowded: false })
+    }
+
+    /// The likelihoods whose sum this is: one for each repeat if those are independent, and otherwise itself.
+    pub fn parts(&self) -> &[Self] {
+        let (dynamics, process) = (self.dynamics(), &self.process);
+        let of_repeat = |repeat| Self::planned(process.variant(Arc::new(dynamics.repeat(repeat))), self.planning);
+        let plan = || (0..dynamics.repeats.len()).map(of_repeat).collect::<Result<_>>().unwrap_or_default();
+        let parts = dynamics.has_independent_repeats().then(|| &self.parts.get_or_init(plan)[..]);
+        parts.filter(|parts| !parts.is_empty()).unwrap_or(std::slice::from_ref(self))
     }
 
     pub fn dynamics(&self) -> &Arc<Dynamics> {
@@ -89,7 +111,12 @@ impl Likelihood {
     }
 
     pub fn route(&self) -> RouteSummary {
-        self.routes[0].summary()
+        let mut summary = self.routes[0].summary();
+        if let Some([seconds, bytes]) = self.fields.as_ref().map(|plan| plan.cost(&self.process, &self.sites)) {
+            summary.detail += ", with a dense update for the latent fields";
+            (summary.seconds, summary.bytes) = (summary.seconds + seconds, summary.bytes + bytes);
+        }
+        summary
     }
 
     pub fn observation_count(&self) -> usize {
@@ -103,7 +130,10 @@ impl Likelihood {
 
     /// One exact evaluation.
     pub fn log_likelihood(&self, point: &[f64]) -> Outcome<f64> {
-        self.at(point)?.log_likelihood()
+        match self.parts() {
+            parts @ [first, _, ..] => first.map(parts, |part| part.log_likelihood(point)).into_iter().sum(),
+            _ => self.at(point)?.log_likelihood(),
+        }
     }
 
     /// Whether evaluations are too large to be made side by side.
@@ -139,7 +169,10 @@ impl Likelihood {
         finish: impl Fn(Latent) -> Outcome<Option<T>> + Sync,
     ) -> Outcome<T> {
         let first = || {
-            let mut attempts = self.routes.iter().map(|route| route.latent(system)?.map_or(Ok(None), &finish));
+            let mut attempts = self
+                .routes
+                .iter()
+                .map(|route| route.latent(system)?.map_or(Ok(None), |own| finish(self.with_fields(system, own)?)));
             attempts.find_map(Outcome::transpose).unwrap_or_else(|| Err(self.no_route()))
         };
         if !self.routes[0].factorises_species() || self.process.cell_count() < WORTH_SHARING {
@@ -147,6 +180,20 @@ impl Likelihood {
         }
         let for_mean = |species| !self.sites.random.contains(&species) && left_out.get(species) != Some(&true);
         rayon::join(first, || system.factorise_ahead(for_mean)).0
+    }
+
+    fn with_fields(&self, system: &Arc<System>, Latent { state, conditioning }: Latent) -> Outcome<Latent> {
+        let Some(plan) = &self.fields else { return Ok(Latent { state, conditioning }) };
+        let root = LatentFields::new(system)?.root(plan, &self.sites, &*state)?;
+        Ok(Latent {
+            state,
+            conditioning: Arc::new(UpdatedLaw { process: system.process.clone(), inner: conditioning, root }),
+        })
+    }
+
+    /// Whether the covariance of the observations without their errors is at hand as a matrix.
+    fn forms_signal(&self) -> bool {
+        self.fields.is_none() && self.routes[0].forms_signal()
     }
 
     fn no_route(&self) -> Rejection {

@@ -1,6 +1,7 @@
 //! All observations of a model as one vector, and the one matrix of weights by which they read the state.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
 use faer::{Mat, MatMut, MatRef};
 
@@ -17,6 +18,8 @@ pub(crate) struct Sites {
     cells: usize,
     /// The species whose fluctuations reach an observation, upstream ones first.
     pub random: Vec<usize>,
+    /// Those of the model that they come from.
+    pub observations: Range<usize>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -29,21 +32,27 @@ pub(crate) struct Site {
 
 impl Sites {
     pub fn new(process: &Process) -> Result<Self> {
-        let observations = &process.dynamics.observations;
+        Self::of(process, 0..process.dynamics.observations.len())
+    }
+
+    pub fn of(process: &Process, range: Range<usize>) -> Result<Self> {
+        let observations = &process.dynamics.observations[range.clone()];
         let rows = || observations.iter().flat_map(|seen| (0..seen.values.len()).map(move |row| (seen, row)));
         let free = |(seen, row)| free_weights(process, seen, row);
         let weights = Weights::new(process.cell_count(), rows().map(free));
-        let noisy: Vec<bool> = (0..process.species_count()).map(|species| process.fluctuates(species)).collect();
+        let noisy =
+            BTreeSet::from_iter(observations.iter().map(|seen| seen.species).filter(|&one| process.fluctuates(one)));
         let site = |(index, (seen, _)): (usize, (&Observation, usize))| Site {
             species: seen.species as u32,
-            fluctuates: noisy[seen.species] && weights.row(index).next().is_some(),
+            fluctuates: noisy.contains(&seen.species) && weights.row(index).next().is_some(),
             has_error: seen.error_sd.is_some(),
         };
         let all = rows().enumerate().map(site).collect();
         let observed = |species| observations.iter().any(|seen| process.network.reaches(species, seen.species));
-        let random = process.network.in_order().filter(|&species| process.fluctuates(species) && observed(species));
+        let random = process.network.in_order().filter(|&species| observed(species) && process.fluctuates(species));
         let values = observations.iter().flat_map(|observation| observation.values.iter().copied()).collect();
-        let sites = Self { all, values, weights, cells: process.cell_count(), random: random.collect() };
+        let sites =
+            Self { all, values, weights, cells: process.cell_count(), random: random.collect(), observations: range };
         sites.check_density_exists(process)?;
         Ok(sites)
     }
@@ -51,7 +60,9 @@ impl Sites {
     /// Observations without error have a density only if each sees noise of its own.
     fn check_density_exists(&self, process: &Process) -> Result<()> {
         let dynamics = &process.dynamics;
-        let owners = dynamics.observations.iter().flat_map(|seen| (0..seen.values.len()).map(move |row| (seen, row)));
+        let owners = dynamics.observations[self.observations.clone()]
+            .iter()
+            .flat_map(|seen| (0..seen.values.len()).map(move |row| (seen, row)));
         let mut taken: HashMap<u32, Vec<bool>> = HashMap::new();
         for (site, (observation, row)) in self.all.iter().zip(owners).filter(|(site, _)| !site.has_error) {
             let name = &dynamics.species[observation.species].name;

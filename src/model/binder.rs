@@ -4,18 +4,22 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::datasets::Contents;
+use super::expression::Placement;
+use super::groups::Groups;
 use super::inputs::Inputs;
 use super::ranges::{LEAST_CODE, Places, Role};
 use super::scope::{TURN_OF, field_names};
 use super::trials::Trials;
-use super::{Expression, Field, ranges};
+use super::{Expression, Field, number, ranges};
 use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::domain::Crs;
 
 pub(super) const FILL_HINT: &str =
     "complete the file, or say what to use instead with `fill = NUMBER` in its `data` line";
 
 pub(super) struct Binder<'a> {
     pub inputs: &'a Inputs,
+    pub groups: &'a Groups,
     pub trials: &'a Trials,
     /// Coordinates and angles, so that each is held once.
     pub derived: HashMap<String, Arc<Field>>,
@@ -23,16 +27,42 @@ pub(super) struct Binder<'a> {
 
 impl Binder<'_> {
     pub fn coefficient(&mut self, expression: &mut Expression, role: Role, span: &Span) -> Result<()> {
-        let places = Places::Cells(self.inputs);
-        let complete = |name: &str| {
+        let (inputs, groups, places) = (self.inputs, self.groups, Places::Cells(self.inputs));
+        let mut complete = |name: &str| {
             let field = self.on_cells(name)?;
             match places.find(&[name], |cell| field.values[cell].is_nan()) {
                 Some((_, place)) => Err(self.missing(name, &place)),
                 None => Ok(field),
             }
         };
-        *expression = substitute(expression, complete).map_err(|error| error.at(span))?;
+        let bound = groups
+            .on_cells(expression, inputs, &mut complete)
+            .and_then(|with_members| substitute(&with_members, complete));
+        *expression = bound.and_then(|bound| self.with_points_placed(&bound)).map_err(|error| error.at(span))?;
         ranges::check(expression, role, places, self.trials, LEAST_CODE).map_err(|error| error.at(span))
+    }
+
+    fn with_points_placed(&self, expression: &Expression) -> Result<Expression> {
+        let domain = &self.inputs.domain;
+        let placed = expression.map_leaves(&|leaf| {
+            let Expression::Point(own) = leaf else { return None };
+            Some(Expression::Point(Arc::new(Placement { domain: Some(domain.clone()), ..Placement::clone(own) })))
+        });
+        let mut fault = None;
+        placed.any_operand(&mut |operand| {
+            let Expression::Point(own) = operand else { return false };
+            if own.in_degrees && domain.crs == Crs::Plane {
+                let error =
+                    Diagnostic::input("this domain is not on the Earth, so a `point` on it has no `lon` and `lat`");
+                fault = Some(error.hint("write `point(x = X, y = Y)`"));
+            } else if !operand.has_parameters() && own.densities(own.place_at(&[])).is_none() {
+                let [x, y] = own.place_at(&[]).map(number);
+                let error = Diagnostic::input(format!("the `point` at {x}, {y} is outside the domain"));
+                fault = Some(error.hint(format!("the domain is {}", domain.describe())));
+            }
+            fault.is_some()
+        });
+        fault.map_or(Ok(placed), Err)
     }
 
     fn missing(&self, name: &str, place: &str) -> Diagnostic {

@@ -4,16 +4,14 @@ use std::collections::BTreeSet;
 
 use super::datasets::DataSet;
 use super::laws::{self, Observe};
-use super::parameter::Parameter;
 use super::scope::{Scope, field_names};
-use super::{Coupling, Expression, Law, Prior, Species, TermKind, terms};
-use crate::diagnostic::{Diagnostic, Result, listed};
+use super::unknowns::{Unknown, unknowns_in};
+use super::{Coupling, Expression, Law, Species, TermKind, terms};
+use crate::diagnostic::{Diagnostic, Result, Span, listed};
 use crate::syntax::Declaration;
 
 pub(super) struct Checked {
-    pub parameters: Vec<Parameter>,
-    /// Inherited parameters that nothing uses.
-    pub left_out: Vec<String>,
+    pub unknowns: Vec<Unknown>,
     pub species: Vec<Species>,
     pub couplings: Vec<Coupling>,
     pub observes: Vec<Observe>,
@@ -23,24 +21,9 @@ pub(super) struct Checked {
 impl Checked {
     pub fn new(scope: &Scope, data: &[DataSet]) -> Result<Self> {
         scope.check_own_lets()?;
-        let (mut declared, mut species, mut couplings) = (Vec::new(), Vec::new(), Vec::new());
-        for (entry, declaration) in scope.program.declarations() {
+        let (unknowns, mut species, mut couplings) = (Unknown::check_all(scope, data)?, Vec::new(), Vec::new());
+        for (_, declaration) in scope.program.declarations() {
             match declaration {
-                Declaration::Param { name, prior } => {
-                    let description = entry.statement.comment.clone();
-                    let parameter = Prior::check(prior, scope).map(|prior| Parameter {
-                        name: name.text.clone(),
-                        prior,
-                        description,
-                        span: name.span.clone(),
-                    });
-                    // An inherited prior may lean on something that was removed together with its use.
-                    declared.push((
-                        name.text.clone(),
-                        if entry.inherited { parameter } else { Ok(parameter?) },
-                        entry.inherited,
-                    ));
-                }
                 Declaration::Species { name, terms } => species.push(terms::species(name, terms, scope)?),
                 Declaration::Couple { from, to, options } => {
                     couplings.extend(terms::coupling(from, to, options, scope)?)
@@ -50,10 +33,8 @@ impl Checked {
         }
         let observes = laws::observes(scope, data)?;
         laws::check_randomness(&observes, &species, &couplings)?;
-        let mut checked =
-            Self { parameters: Vec::new(), left_out: Vec::new(), species, couplings, observes, warnings: Vec::new() };
+        let mut checked = Self { unknowns, species, couplings, observes, warnings: Vec::new() };
         checked.drop_idle_initial_states();
-        checked.keep_parameters(declared)?;
         checked.warn_of_oversights(data);
         Ok(checked)
     }
@@ -68,7 +49,7 @@ impl Checked {
     /// Whether a data set is observed, and is in no expression.
     pub fn only_observes(&mut self, data: &str) -> bool {
         self.observes.iter().any(|observe| observe.data == data)
-            && !self.expressions_mut().iter().any(|expression| field_names(expression).contains(data))
+            && !self.expressions_mut().iter().any(|(expression, _)| field_names(expression).contains(data))
     }
 
     fn drop_idle_initial_states(&mut self) {
@@ -106,48 +87,29 @@ impl Checked {
         }
     }
 
-    fn expressions_mut(&mut self) -> Vec<&mut Expression> {
-        let terms = self.species.iter_mut().flat_map(|species| &mut species.terms);
-        let mut all: Vec<_> = terms.flat_map(|term| term.kind.expressions_mut()).map(|(_, found)| found).collect();
-        all.extend(self.couplings.iter_mut().flat_map(|coupling| [&mut coupling.rate, &mut coupling.yield_factor]));
-        for observe in &mut self.observes {
-            all.push(&mut observe.offset);
-            all.extend(&mut observe.error_sd);
-            if let Law::Averaged { window: span, .. } | Law::Snapshot { time: span } = &mut observe.law {
-                all.push(span);
-            }
+    /// Each with the place that it belongs to.
+    pub fn expressions_mut(&mut self) -> Vec<(&mut Expression, &Span)> {
+        let mut all = Vec::new();
+        for term in self.species.iter_mut().flat_map(|species| &mut species.terms) {
+            all.extend(term.kind.expressions_mut().into_iter().map(|(_, found)| (found, &term.span)));
+        }
+        for Coupling { rate, yield_factor, span, .. } in &mut self.couplings {
+            all.extend([(rate, &*span), (yield_factor, span)]);
+        }
+        for Observe { offset, error_sd, law, span, .. } in &mut self.observes {
+            let duration = if let Law::Averaged { window: own, .. } | Law::Snapshot { time: own } = law {
+                Some(own)
+            } else {
+                None
+            };
+            all.extend([offset].into_iter().chain(error_sd).chain(duration).map(|found| (found, &*span)));
         }
         all
     }
 
-    /// Leaves out the inherited parameters that nothing uses, and numbers the rest anew.
-    fn keep_parameters(&mut self, declared: Vec<(String, Result<Parameter>, bool)>) -> Result<()> {
-        let used: BTreeSet<_> = self.expressions_mut().iter().flat_map(|expression| expression.parameters()).collect();
-        let (mut new_index, mut unused) = (Vec::new(), Vec::new());
-        for (index, (name, parameter, inherited)) in declared.into_iter().enumerate() {
-            new_index.push(self.parameters.len());
-            if inherited && !used.contains(&index) {
-                self.left_out.push(name);
-                continue;
-            }
-            unused.extend((!used.contains(&index)).then_some(self.parameters.len()));
-            self.parameters.push(parameter?);
-        }
-        if let Some(&first) = unused.first() {
-            let names = listed(unused.iter().map(|&index| &self.parameters[index].name));
-            let (noun, hint) = match unused.len() {
-                1 => ("parameter", "its posterior will be its prior; use it or delete it"),
-                _ => ("parameters", "their posteriors will be their priors; use them or delete them"),
-            };
-            let warning = Diagnostic::warning(format!("nothing uses the {noun} {names}"));
-            self.warnings.push(warning.at(&self.parameters[first].span).hint(hint));
-        }
-        for expression in self.expressions_mut() {
-            *expression = expression.map_leaves(&|leaf| match leaf {
-                Expression::Parameter(index) => Some(Expression::Parameter(new_index[*index])),
-                _ => None,
-            });
-        }
-        Ok(())
+    /// Those that the physics and the observations hold.
+    pub fn unknowns_used(&mut self) -> BTreeSet<usize> {
+        let expressions = Vec::from_iter(self.expressions_mut().into_iter().map(|(expression, _)| expression.clone()));
+        expressions.iter().flat_map(|expression| unknowns_in(expression, &self.unknowns)).collect()
     }
 }

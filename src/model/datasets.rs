@@ -11,23 +11,25 @@ use super::value::Value;
 use crate::data::{self, Choice, Request, Selection};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::domain::Crs;
-use crate::syntax::{Call, Condition, Declaration, Formula, FormulaKind, Word};
+use crate::syntax::{Condition, Declaration, Formula, FormulaKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DataKind {
     Field,
     Points,
     Shapes,
+    Number,
 }
 
 impl DataKind {
-    const ALL: [Self; 3] = [Self::Field, Self::Points, Self::Shapes];
+    const ALL: [Self; 4] = [Self::Field, Self::Points, Self::Shapes, Self::Number];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Field => "field",
             Self::Points => "points",
             Self::Shapes => "shapes",
+            Self::Number => "number",
         }
     }
 
@@ -40,6 +42,7 @@ impl DataKind {
                 &["value", "label", "x", "y", "id", "crs", "fill", "missing", "transform", "encoding", "dates"]
             }
             Self::Shapes => &["label", "crs", "encoding"],
+            Self::Number => &["value", "fill", "missing", "transform", "encoding", "dates"],
         }
     }
 }
@@ -49,6 +52,7 @@ pub(crate) enum Contents {
     Field(data::FieldData),
     Points(data::Points),
     Shapes(data::Shapes),
+    Number(data::Number),
 }
 
 impl Contents {
@@ -57,6 +61,7 @@ impl Contents {
             Self::Field(field) => &field.summary,
             Self::Points(points) => &points.summary,
             Self::Shapes(shapes) => &shapes.summary,
+            Self::Number(number) => &number.summary,
         }
     }
 }
@@ -69,8 +74,9 @@ pub(crate) struct DataSet {
     /// The comment at the end of its line, which often gives the unit.
     pub description: Option<String>,
     pub span: Span,
-    pub(super) contents: OnceLock<Result<Contents>>,
-    pub(super) on_cells: OnceLock<Arc<Field>>,
+    /// Repeats share these, unless the data set depends on the repeat.
+    pub(super) contents: Arc<OnceLock<Result<Contents>>>,
+    pub(super) on_cells: Arc<OnceLock<Arc<Field>>>,
 }
 
 pub(super) fn named<'a>(sets: &'a [DataSet], name: &str) -> Result<&'a DataSet> {
@@ -95,14 +101,14 @@ impl DataSet {
     }
 
     pub(super) fn check_all(scope: &Scope) -> Result<Vec<Self>> {
-        let sets = scope.program.declarations().filter_map(|(entry, declaration)| match declaration {
-            Declaration::Data { name, reader, conditions } => Some(Self::check(entry, name, reader, conditions, scope)),
-            _ => None,
-        });
-        sets.collect()
+        let sets = scope.program.declarations().filter(|(_, found)| matches!(found, Declaration::Data { .. }));
+        sets.map(|(entry, _)| Self::check(entry, scope)).collect()
     }
 
-    fn check(entry: &Entry, name: &Word, reader: &Call, conditions: &[Condition], scope: &Scope) -> Result<Self> {
+    pub(super) fn check(entry: &Entry, scope: &Scope) -> Result<Self> {
+        let Declaration::Data { name, reader, conditions } = &entry.statement.declaration else {
+            return Err(Diagnostic::failure("this declares no data").at(&entry.statement.head));
+        };
         let function = &reader.function;
         let Some(kind) = DataKind::ALL.into_iter().find(|kind| kind.name() == function.text) else {
             let error = Diagnostic::input(format!("there is no kind of data called `{}`", function.text));
@@ -128,17 +134,20 @@ impl DataSet {
                 .optional("along", |given, role| scope.choice(given, role, &["earth", "grid"]))?
                 .map(|choice| choice == 1),
             log: options.optional("transform", |given, role| scope.choice(given, role, &["log"]))?.is_some(),
+            may_count: kind == DataKind::Points
+                && scope.program.declarations().all(|(_, found)| found.observed() != Some(&name.text)),
             selections: conditions.iter().map(|condition| selection(condition, scope)).collect::<Result<_>>()?,
             ..entry.swapped.clone().unwrap_or_else(|| Request::new(declared))
         };
+        let number = scope.numbers.get(name.text.as_str());
         Ok(Self {
             name: name.text.clone(),
             kind,
             request,
             description: entry.statement.comment.clone(),
             span: reader.span.clone(),
-            contents: OnceLock::new(),
-            on_cells: OnceLock::new(),
+            contents: Arc::new(number.map_or_else(OnceLock::new, |number| Ok(Contents::Number(number.clone())).into())),
+            on_cells: Arc::default(),
         })
     }
 }

@@ -40,7 +40,7 @@ fn compile_block(options: &str, text: &str, folder: &Path) -> Result<()> {
     let path = folder.join(option("file=").unwrap_or("block.ou"));
     fs::write(&path, format!("{text}\n{}", base.map(|base| format!("extends \"{base}\"")).unwrap_or_default()))
         .unwrap();
-    let (geometry, sets, _) = check(&Program::load(Sources::Disk(&path), &Overrides::default())?, &[])?;
+    let (geometry, sets, _) = super::tests::check(&Program::load(Sources::Disk(&path), &Overrides::default())?, &[])?;
     let mut files =
         sets.iter().map(|set| &set.request.path).chain(geometry.files().into_iter().map(|(_, table)| &table.path));
     if files.all(|file| file.exists()) {

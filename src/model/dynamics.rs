@@ -17,6 +17,10 @@ pub(crate) struct Dynamics {
     pub law: Law,
     /// At least one.
     pub observations: Vec<Observation>,
+    pub latents: Vec<LatentField>,
+    /// The values of the `repeat`, if there is one. Each has its own copy of every species, after those of the one
+    /// before, and its own observations.
+    pub repeats: Vec<String>,
 }
 
 impl Dynamics {
@@ -147,6 +151,39 @@ impl Law {
             Self::Averaged { window: duration, .. } | Self::Snapshot { time: duration } => Some(duration),
             Self::Stationary { .. } => None,
         }
+    }
+}
+
+/// An unknown map with the covariance of a Matérn noise. It is integrated out of the likelihood.
+#[derive(Clone, Debug)]
+pub(crate) struct LatentField {
+    pub name: String,
+    pub variance: Expression,
+    pub range: Expression,
+    /// Where it enters, each with what multiplies it there: a number for each cell, or for each observed value.
+    pub inlets: Vec<(Inlet, Expression)>,
+    /// `None` if all repeats share it.
+    pub repeat: Option<usize>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Inlet {
+    /// Of a species.
+    Source(usize),
+    Initial(usize),
+    /// Of an observation.
+    Offset(usize),
+}
+
+impl LatentField {
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        [&self.variance, &self.range].into_iter().chain(self.inlets.iter().map(|(_, coefficient)| coefficient))
+    }
+
+    /// Whether it reaches the observations through the process.
+    pub fn drives_a_species(&self) -> bool {
+        self.inlets.iter().any(|(inlet, _)| !matches!(inlet, Inlet::Offset(_)))
     }
 }
 

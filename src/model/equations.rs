@@ -1,7 +1,11 @@
 //! Writes a compiled model out as equations, with its `let`s worked in.
 
+use std::sync::Arc;
+
 use super::scope::FUNCTIONS;
-use super::{Binary, Dynamics, Expression, Form, Law, Observation, TermKind, Unary, Velocity};
+use super::{
+    Binary, Dynamics, Expression, Field, Form, Inlet, LatentField, Law, Observation, Term, TermKind, Unary, Velocity,
+};
 use crate::domain::Axis;
 
 /// How tightly a piece of text holds together, from the loosest.
@@ -19,8 +23,43 @@ pub(crate) fn number(value: f64) -> String {
 }
 
 impl Dynamics {
-    /// One line for each species, each initial state and each `observe`.
+    /// One line for each species, each initial state, each `observe` and each latent field, as the first repeat has them.
     pub fn equations(&self) -> Vec<String> {
+        let mut first = self.repeat(0);
+        let fields = std::mem::take(&mut first.latents);
+        fields.iter().for_each(|field| first.write_in(field));
+        let write = |expression| first.write(expression, Binding::Sum);
+        let priors = fields.iter().map(|field| {
+            format!("{} ~ Matérn field(variance {}, range {})", field.name, write(&field.variance), write(&field.range))
+        });
+        let heading = match &self.repeats[..] {
+            [] => None,
+            [only] => Some(format!("For the repeat {only}:")),
+            [first, .., last] => {
+                Some(format!("For {first}, the first of {} repeats up to {last}:", self.repeats.len()))
+            }
+        };
+        heading.into_iter().chain(first.lines()).chain(priors).collect()
+    }
+
+    /// Puts a latent field back where it enters, by its name alone.
+    fn write_in(&mut self, field: &LatentField) {
+        let name = Expression::Field(Arc::new(Field { name: field.name.clone(), values: Vec::new() }));
+        for (inlet, coefficient) in &field.inlets {
+            let added = Expression::binary(Binary::Multiply, coefficient.clone(), name.clone());
+            let term = |kind| Term { kind, span: field.span.clone() };
+            match *inlet {
+                Inlet::Source(species) => self.species[species].terms.push(term(TermKind::Source(added))),
+                Inlet::Initial(species) => self.species[species].terms.push(term(TermKind::Initial(added))),
+                Inlet::Offset(index) => {
+                    let offset = &mut self.observations[index].offset;
+                    *offset = Expression::binary(Binary::Add, offset.clone(), added);
+                }
+            }
+        }
+    }
+
+    fn lines(&self) -> Vec<String> {
         let mut lines: Vec<_> = (0..self.species.len()).map(|species| self.balance(species)).collect();
         for species in &self.species {
             let states = species.terms.iter().filter_map(|term| match &term.kind {
@@ -124,6 +163,13 @@ impl Dynamics {
             Expression::Constant(value) => (number(*value), if *value < 0.0 { Sum } else { Atom }),
             Expression::Parameter(index) => (self.parameter_names[*index].clone(), Atom),
             Expression::Field(field) => (field.name.clone(), Atom),
+            Expression::Patchwork(patchwork) => return self.write(&patchwork.written, least),
+            Expression::Point(placement) => {
+                let names = if placement.in_degrees { ["lon", "lat"] } else { ["x", "y"] };
+                let named = names.iter().zip(&placement.place).take(self.domain.dimension().unwrap_or(2));
+                let named = Vec::from_iter(named.map(|(name, part)| format!("{name} = {}", self.write(part, Sum))));
+                (format!("point({})", named.join(", ")), Atom)
+            }
             Expression::Unary(Unary::Negate, operand) => (format!("-{}", self.write(operand, Product)), Sum),
             Expression::Unary(function, operand) => {
                 let name = FUNCTIONS.iter().find(|(_, known)| known == function).map_or("", |(name, _)| name);

@@ -31,7 +31,7 @@ pub(crate) struct Inputs {
     pub domain: Arc<Domain>,
     /// In the order of declaration.
     pub sets: Vec<DataSet>,
-    geometry: Geometry,
+    geometry: Arc<Geometry>,
     /// About the files that shaped the domain.
     domain_notes: Vec<Diagnostic>,
 }
@@ -40,14 +40,22 @@ impl Inputs {
     /// Compiles the `domain` and the `data` of a model, and ignores the rest.
     pub fn load(sources: Sources, overrides: &Overrides) -> Result<Self> {
         let program = Program::load(sources, overrides)?;
-        let scope = Scope::new(&program, geometry::space(&program)?, &[])?;
+        let scope = Scope::new(&program, geometry::space(&program)?, &[], 0)?;
         let sets = DataSet::check_all(&scope)?;
         Self::open(Geometry::check(&scope, &sets)?, sets)
     }
 
     pub(super) fn open(geometry: Geometry, sets: Vec<DataSet>) -> Result<Self> {
         let (domain, domain_notes) = geometry.build(&sets)?;
-        Ok(Self { domain: Arc::new(domain), sets, geometry, domain_notes })
+        Ok(Self { domain: Arc::new(domain), sets, geometry: Arc::new(geometry), domain_notes })
+    }
+
+    /// With the same domain, and the same contents in the data sets that do not vary.
+    pub(super) fn for_another_repeat(&self, mut sets: Vec<DataSet>, varies: impl Fn(&str) -> bool) -> Self {
+        for (set, known) in sets.iter_mut().zip(&self.sets).filter(|(set, _)| !varies(&set.name)) {
+            (set.contents, set.on_cells) = (known.contents.clone(), known.on_cells.clone());
+        }
+        Self { domain: self.domain.clone(), sets, geometry: self.geometry.clone(), domain_notes: Vec::new() }
     }
 
     /// The error for an unknown name suggests the known ones.
@@ -62,6 +70,7 @@ impl Inputs {
             DataKind::Field => data::read_field(&set.request, &self.domain).map(Contents::Field),
             DataKind::Points => data::read_points(&set.request, &self.domain).map(Contents::Points),
             DataKind::Shapes => data::read_shapes(&set.request)?.on(&self.domain).map(Contents::Shapes),
+            DataKind::Number => data::read_number(&set.request).map(Contents::Number),
         };
         set.contents.get_or_init(read).as_ref().map_err(|error| set.blame(error.clone()))
     }
@@ -75,6 +84,7 @@ impl Inputs {
         let values = match self.contents(name)? {
             Contents::Field(field) => field.values.clone(),
             Contents::Points(points) => points.density(&self.domain),
+            Contents::Number(number) => vec![number.value; self.domain.cell_count()],
             Contents::Shapes(_) => {
                 let error = Diagnostic::input(format!("`{name}` holds shapes, which have no values")).at(&set.span);
                 return Err(error.hint("name `field` or `points` data"));

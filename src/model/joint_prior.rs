@@ -1,48 +1,67 @@
-//! The prior of all parameters together, as named blocks of them.
+//! The prior of all parameters together.
 
-use std::ops::Range;
+use rand::Rng;
 
 use super::prior::Prior;
 
-/// Parameters that are declared together. Its members are independent given the prior's arguments.
-#[derive(Clone, Debug)]
-pub(crate) struct Block {
-    pub members: Range<usize>,
-    pub prior: Prior,
-}
-
-/// Everything that needs a prior asks here, and gives the whole point, so that one block may depend on another.
+/// Everything that needs a prior asks here, and gives the whole point, since one prior may depend on other parameters.
 #[derive(Clone, Debug)]
 pub(crate) struct JointPrior {
-    /// Their members follow one another from the first parameter to the last.
-    blocks: Vec<Block>,
+    priors: Vec<Prior>,
+    /// Each parameter comes after those that its prior depends on.
+    order: Vec<usize>,
 }
 
 impl JointPrior {
-    /// From each block's prior and its number of members.
-    pub fn new(blocks: impl IntoIterator<Item = (Prior, usize)>) -> Self {
-        let mut first = 0;
-        let block = |(prior, count)| {
-            first += count;
-            Block { members: first - count..first, prior }
-        };
-        Self { blocks: blocks.into_iter().map(block).collect() }
+    pub fn new(priors: Vec<Prior>, order: Vec<usize>) -> Self {
+        Self { priors, order }
     }
 
-    /// The prior of one parameter.
+    /// The prior of one parameter, with any that it depends on at their medians.
     pub fn of(&self, parameter: usize) -> &Prior {
-        &self.blocks[self.blocks.partition_point(|block| block.members.end <= parameter)].prior
+        &self.priors[parameter]
     }
 
-    fn members<'a>(&'a self, point: &'a [f64]) -> impl Iterator<Item = (&'a Prior, f64)> {
-        self.blocks.iter().flat_map(|block| point[block.members.clone()].iter().map(|&value| (&block.prior, value)))
+    /// For each parameter, whether some prior depends on it.
+    pub fn hyperparameters(&self) -> Vec<bool> {
+        let mut marked = vec![false; self.priors.len()];
+        self.priors.iter().flat_map(Prior::parents).for_each(|parent| marked[parent] = true);
+        marked
+    }
+
+    /// Of one parameter, given those that its prior depends on.
+    pub fn log_density_of(&self, parameter: usize, point: &[f64]) -> f64 {
+        self.priors[parameter].given(point).map_or(f64::NEG_INFINITY, |prior| prior.log_density(point[parameter]))
     }
 
     pub fn log_density(&self, point: &[f64]) -> f64 {
-        self.members(point).fold(0.0, |sum, (prior, value)| sum + prior.log_density(value))
+        (0..self.priors.len()).fold(0.0, |sum, parameter| sum + self.log_density_of(parameter, point))
     }
 
-    pub fn gradient(&self, point: &[f64]) -> Vec<f64> {
-        self.members(point).map(|(prior, value)| prior.slope(value)).collect()
+    /// The mean of the gradient, if each parameter with a quadratic prior varies about the point with its variance.
+    /// An empty list stands for zeros.
+    pub fn gradient(&self, point: &[f64], variances: &[f64]) -> Vec<f64> {
+        let mut gradient = vec![0.0; point.len()];
+        for (parameter, prior) in self.priors.iter().enumerate() {
+            let Some(given) = prior.given(point) else { return vec![f64::NAN; point.len()] };
+            gradient[parameter] += given.slope(point[parameter]);
+            if let Some(arguments) = prior.dependent_arguments() {
+                let slopes = given.argument_slopes(point[parameter], variances.get(parameter).copied().unwrap_or(0.0));
+                arguments
+                    .iter()
+                    .zip(slopes)
+                    .for_each(|(one, slope)| one.add_scalar_gradient(point, slope, &mut gradient));
+            }
+        }
+        gradient
+    }
+
+    /// `None` if some parameters that were drawn put another's prior out of range.
+    pub fn sample(&self, random: &mut impl Rng) -> Option<Vec<f64>> {
+        let mut point = vec![0.0; self.priors.len()];
+        for &parameter in &self.order {
+            point[parameter] = self.priors[parameter].given(&point)?.sample(random);
+        }
+        Some(point)
     }
 }

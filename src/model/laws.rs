@@ -1,5 +1,7 @@
 //! Checks the `observe` declarations, and that together they make one Gaussian with a density.
 
+use std::collections::BTreeSet;
+
 use super::arguments::Arguments;
 use super::datasets::{DataKind, DataSet, named};
 use super::scope::{Scope, bare_name, field_names};
@@ -62,6 +64,11 @@ fn observe(name: &Word, call: &Call, scope: &Scope, data: &[DataSet]) -> Result<
             .at(&name.span)
             .hint("observe `field` or `points` data; for values by region, use a `graph` domain"));
     }
+    if observed.kind == DataKind::Number {
+        return Err(Diagnostic::input(format!("`{}` is one number, which has no place to be observed at", name.text))
+            .at(&name.span)
+            .hint("observe `field` or `points` data"));
+    }
     let function = &call.function;
     let Some((_, options)) = LAWS.iter().find(|(law, _)| *law == function.text) else {
         let error = Diagnostic::input(format!("there is no law called `{}`", function.text)).at(&function.span);
@@ -80,7 +87,12 @@ fn observe(name: &Word, call: &Call, scope: &Scope, data: &[DataSet]) -> Result<
     let for_each_value = |option| {
         options.optional(option, |given, role| {
             let expression = scope.field(given, role)?;
-            check_points(&expression, role, observed, data).map_err(|error| error.at(&given.span))?;
+            if expression.holds_a_point() {
+                let error = Diagnostic::input(format!("{role} cannot use a `point`, which is an amount on the cells"));
+                return Err(error.at(&given.span).hint("put it in a `source` or an `initial`"));
+            }
+            check_points(&data_behind(&expression, scope), role, observed, data)
+                .map_err(|error| error.at(&given.span))?;
             Ok(expression)
         })
     };
@@ -94,13 +106,24 @@ fn observe(name: &Word, call: &Call, scope: &Scope, data: &[DataSet]) -> Result<
     })
 }
 
+/// The data sets in an expression, and those that its groups have their members from.
+fn data_behind(expression: &Expression, scope: &Scope) -> BTreeSet<String> {
+    let names = field_names(expression);
+    let of_groups = scope.program.declarations().filter_map(|(_, declaration)| match declaration {
+        Declaration::Param { name, grouping: Some(grouping), .. } if names.contains(&name.text) => {
+            Some(grouping.per.text.clone())
+        }
+        _ => None,
+    });
+    of_groups.chain(names.clone()).collect()
+}
+
 /// Points in an `offset` or an `error_sd` are further columns of the observed rows.
-fn check_points(expression: &Expression, role: &str, observed: &DataSet, data: &[DataSet]) -> Result<()> {
+fn check_points(names: &BTreeSet<String>, role: &str, observed: &DataSet, data: &[DataSet]) -> Result<()> {
     let identity = |set: &DataSet| {
         let path = set.request.on_disk().map(|path| path.canonicalize().unwrap_or_else(|_| absolute(path)));
         (path, set.request.held.clone())
     };
-    let names = field_names(expression);
     for set in data.iter().filter(|set| set.kind == DataKind::Points && names.contains(&set.name)) {
         let (name, observed_name) = (&set.name, &observed.name);
         if observed.kind != DataKind::Points {

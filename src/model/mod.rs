@@ -1,7 +1,8 @@
 //! From a syntax tree to a checked graph of parameters, species, couplings and observations.
 //!
 //! `program` merges the files of a variant. `checked` resolves names and types, and folds constants.
-//! Only then does `bind` read the data that the result still uses.
+//! Only then does `bind` read the data that the result still uses. `repeats` does both for each value of a `repeat`,
+//! `numbering` gives them all one list of parameters, and `joining` makes one process of them.
 
 mod arguments;
 mod bind;
@@ -19,10 +20,15 @@ mod expression;
 mod fuzz;
 mod geometry;
 mod grid;
+mod groups;
 mod inputs;
+mod joining;
 mod joint_prior;
+mod latents;
 mod laws;
+mod members;
 mod misreadings;
+mod numbering;
 mod observed;
 mod ordering;
 mod origins;
@@ -31,35 +37,42 @@ mod parameter;
 mod prior;
 mod program;
 mod ranges;
+mod repeats;
 mod scope;
+mod series;
 mod sources;
 mod terms;
 #[cfg(test)]
 mod tests;
 mod trials;
+mod unknowns;
 mod upwinding;
 mod value;
 mod weights;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::data::Selection;
 use crate::diagnostic::{Diagnostic, Result, Severity, quoted_list};
-use checked::Checked;
 pub(crate) use datasets::{Contents, DataKind, DataSet};
-pub(crate) use dynamics::{Coupling, Dynamics, Form, Law, Observation, Species, Term, TermKind, Velocity};
+pub(crate) use dynamics::{
+    Coupling, Dynamics, Form, Inlet, LatentField, Law, Observation, Species, Term, TermKind, Velocity,
+};
 pub(crate) use equations::number;
 pub(crate) use expression::{Binary, Expression, Field, Unary};
-use geometry::Geometry;
+#[cfg(test)]
+pub(crate) use expression::{Entry, Patchwork, Placement};
 pub(crate) use inputs::{DataFile, Inputs};
 pub(crate) use joint_prior::JointPrior;
+use numbering::Numbering;
 pub(crate) use observed::Purpose;
 pub(crate) use parameter::Parameter;
-pub(crate) use prior::Prior;
 use program::Program;
-use scope::Scope;
+use repeats::Turns;
 use sources::absolute;
 pub(crate) use sources::{HeldData, ModelFile, Overrides, Sources};
+use trials::Trials;
 pub(crate) use weights::Weights;
 
 /// A compiled model.
@@ -70,8 +83,12 @@ pub(crate) struct Model {
     /// In the order of `dynamics.parameter_names`.
     pub parameters: Vec<Parameter>,
     pub prior: JointPrior,
-    /// The domain and every declared data set.
-    pub inputs: Inputs,
+    /// The domain and every declared data set, as the first repeat has them.
+    pub inputs: Arc<Inputs>,
+    /// The same for each repeat, or once without a `repeat`.
+    inputs_by_repeat: Vec<Arc<Inputs>>,
+    /// The name of the `repeat`. Its values are in `dynamics`.
+    pub repeat: Option<String>,
     /// Its own file, then those that it extends. These and `overrides` have absolute paths, and compile to it again.
     pub files: Vec<ModelFile>,
     pub overrides: Overrides,
@@ -79,15 +96,6 @@ pub(crate) struct Model {
     /// About the model. `notes` adds those about the files.
     warnings: Vec<Diagnostic>,
     left_out: Vec<String>,
-}
-
-/// Everything that can be checked without reading data.
-fn check(program: &Program, grid_relative: &[String]) -> Result<(Geometry, Vec<DataSet>, Checked)> {
-    let scope = Scope::new(program, geometry::space(program)?, grid_relative)?;
-    let sets = DataSet::check_all(&scope)?;
-    let geometry = Geometry::check(&scope, &sets)?;
-    let checked = Checked::new(&scope, &sets)?;
-    Ok((geometry, sets, checked))
 }
 
 impl Model {
@@ -98,36 +106,45 @@ impl Model {
 
     pub fn compile(sources: Sources, overrides: &Overrides, purpose: Purpose) -> Result<Self> {
         let program = Program::load(sources, overrides)?;
-        let (geometry, mut sets, mut checked) = check(&program, &[])?;
-        for set in sets.iter_mut().filter(|set| purpose == Purpose::Simulate && set.kind == DataKind::Points) {
-            set.request.places_only = checked.only_observes(&set.name);
+        let Turns { name: repeat, all: mut turns, mut notes } = Turns::open(&program, purpose)?;
+        let Numbering { parameters, prior, left_out, warnings: of_unknowns, groups } = Numbering::new(&mut turns)?;
+        let (trials, mut repeats, mut warnings) = (Trials::new(&parameters), Vec::new(), Vec::new());
+        for (turn, groups) in turns.iter_mut().zip(&groups) {
+            let bound = bind::dynamics((&mut turn.checked, &turn.inputs), (&parameters, groups, &trials), purpose);
+            let dynamics = bound.map_err(|error| Turns::blame(repeat.as_deref(), turn.label.as_deref(), error))?;
+            let found = [misreadings::find(&dynamics, &turn.inputs), std::mem::take(&mut turn.checked.warnings)];
+            add_unlike(&mut warnings, found.concat());
+            repeats.push((turn.label.clone().unwrap_or_default(), dynamics));
         }
+        let mut dynamics = Dynamics::join(repeats)?;
+        dynamics.repeats.retain(|_| repeat.is_some());
+        notes.extend(warnings.into_iter().chain(of_unknowns));
 
-        let inputs = Inputs::open(geometry, sets)?;
-        let mut grid_relative = Vec::new();
-        for name in checked.data_in_velocities().into_iter().filter(|name| inputs.set(name).is_ok()) {
-            grid_relative.extend(binder::turn(&inputs, &name)?.map(|_| name));
+        let inputs_by_repeat = Vec::from_iter(turns.into_iter().map(|turn| turn.inputs));
+        let mut data_files = inputs_by_repeat[0].files();
+        for files in inputs_by_repeat[1..].iter().map(|inputs| inputs.files()) {
+            data_files.iter_mut().zip(files).for_each(|(file, there)| file.used |= there.used);
         }
-        if !grid_relative.is_empty() {
-            // Only the files could tell that some `vector` has to turn its parts.
-            (_, _, checked) = check(&program, &grid_relative)?;
-        }
-        let dynamics = Arc::new(bind::dynamics(&mut checked, &inputs, purpose)?);
-        let warnings = [misreadings::find(&dynamics, &inputs), checked.warnings].concat();
-
         let swaps = overrides.data.iter().map(|(name, path)| (name.clone(), absolute(path)));
         Ok(Self {
             name: program.files[0].path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
-            dynamics,
-            prior: JointPrior::new(checked.parameters.iter().map(|parameter| (parameter.prior.clone(), 1))),
-            parameters: checked.parameters,
-            data_files: inputs.files(),
-            inputs,
+            dynamics: Arc::new(dynamics),
+            prior,
+            parameters,
+            data_files,
+            inputs: inputs_by_repeat[0].clone(),
+            inputs_by_repeat,
+            repeat,
             files: program.files.into_iter().map(|file| ModelFile { path: absolute(&file.path), ..file }).collect(),
             overrides: Overrides { data: swaps.collect(), ..overrides.clone() },
-            warnings: [program.notes, warnings].concat(),
-            left_out: checked.left_out,
+            warnings: [program.notes, notes].concat(),
+            left_out,
         })
+    }
+
+    /// The data as the repeat of a species has them.
+    pub fn inputs_of(&self, species: usize) -> &Inputs {
+        &self.inputs_by_repeat[self.dynamics.repeat_of(species)]
     }
 
     /// Compiles `text` as if it were the file `model.ou` in `directory`.
@@ -150,7 +167,9 @@ impl Model {
 
     /// The warnings, and then the notes, about the model and the data that have been read so far.
     pub fn notes(&self) -> Vec<Diagnostic> {
-        let mut notes = [self.warnings.clone(), self.inputs.notes()].concat();
+        let mut notes = Vec::new();
+        self.inputs_by_repeat.iter().for_each(|inputs| add_unlike(&mut notes, inputs.notes()));
+        notes.splice(0..0, self.warnings.iter().cloned());
         // Data sets that are read from one file say the same of it.
         let mut said = std::collections::HashSet::new();
         notes.retain(|note| said.insert(note.sentence()));
@@ -170,25 +189,60 @@ impl Model {
     /// A value for a parameter that this variant leaves out is ignored, so one list serves all variants.
     pub fn point<S: AsRef<str>>(&self, values: &[(S, f64)]) -> Result<Vec<f64>> {
         let names = &self.dynamics.parameter_names;
+        let places: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
         let mut point = vec![None; names.len()];
         for (name, value) in values.iter().map(|(name, value)| (name.as_ref(), *value)) {
-            match names.iter().position(|known| known == name) {
-                Some(index) if point[index].replace(value).is_some() => {
+            match places.get(name) {
+                Some(&index) if point[index].replace(value).is_some() => {
                     return Err(Diagnostic::input(format!("`{name}` is given two values")).hint("keep one"));
                 }
-                None if !self.left_out.iter().any(|unused| unused == name) => {
-                    let error = Diagnostic::input(format!("`{name}` is not a parameter of this model"));
-                    return Err(error.suggest(name, "parameters", names));
-                }
+                None if !self.leaves_out(name) => return Err(self.no_parameter(name)),
                 _ => {}
             }
         }
         point.iter().copied().collect::<Option<_>>().ok_or_else(|| {
-            let lacking = names.iter().zip(&point).filter(|(_, value)| value.is_none()).map(|(name, _)| name);
-            let example: Vec<_> =
-                self.parameters.iter().map(|one| format!("{}={}", one.name, number(one.prior.median()))).collect();
-            Diagnostic::input(format!("no value is given for {}", quoted_list(lacking)))
-                .hint(format!("every parameter needs one; the priors' medians are {}", example.join(",")))
+            const MOST_NAMED: usize = 12;
+            let lacking =
+                Vec::from_iter(names.iter().zip(&point).filter(|(_, value)| value.is_none()).map(|(name, _)| name));
+            let more = lacking.len().checked_sub(MOST_NAMED + 1).map(|more| format!(" and {} more", more + 1));
+            let medians = self.parameters.iter().map(|one| format!("{}={}", one.name, number(one.prior.median())));
+            let hint = match names.len() {
+                ..=MOST_NAMED => format!("the priors' medians are {}", Vec::from_iter(medians).join(",")),
+                _ => "`--at-file` reads them from a JSON object of names and values".into(),
+            };
+            let named = quoted_list(lacking.iter().take(MOST_NAMED)) + &more.unwrap_or_default();
+            Diagnostic::input(format!("no value is given for {named}"))
+                .hint(format!("every parameter needs one; {hint}"))
         })
     }
+
+    /// Whether a name is that of a parameter or a member that a variant, a skipped repeat or `--set` may have dropped.
+    fn leaves_out(&self, name: &str) -> bool {
+        let group = name.split_once('[').map(|(group, _)| group);
+        let is_set = |name: &str| self.overrides.set.iter().any(|(set, _)| set == name);
+        self.left_out.iter().any(|unused| unused == name || Some(unused.as_str()) == group)
+            || group.is_some_and(|group| is_set(group) || self.repeat.as_deref().is_some_and(is_set))
+    }
+
+    fn no_parameter(&self, name: &str) -> Diagnostic {
+        let error = Diagnostic::input(format!("`{name}` is not a parameter of this model"));
+        let member = self.parameters.iter().find(|one| one.member.as_ref().is_some_and(|member| member.group == name));
+        match member {
+            Some(member) => error.hint(format!("it is a group; give each member a value, as in `{}`", member.name)),
+            None if self.dynamics.latents.iter().any(|field| field.name == name) => {
+                error.hint("it is a latent field, which is integrated out and takes no value")
+            }
+            None => error.suggest(name, "parameters", &self.dynamics.parameter_names),
+        }
+    }
+}
+
+/// Adds what one more repeat has to say, unless an earlier one said the same but for its numbers.
+fn add_unlike(known: &mut Vec<Diagnostic>, more: Vec<Diagnostic>) {
+    let gist = |note: &Diagnostic| {
+        let words = note.message().split(' ').filter(|word| !word.contains(char::is_numeric)).take(5);
+        (note.location().map(|place| place.bytes), String::from_iter(words))
+    };
+    let said = Vec::from_iter(known.iter().map(gist));
+    known.extend(more.into_iter().filter(|note| !said.contains(&gist(note))));
 }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::binder::{Binder, FILL_HINT, substitute};
 use super::datasets::{Contents, DataKind};
+use super::groups::Place;
 use super::laws::Observe;
 use super::ranges::{self, LARGEST, LEAST_CODE, Places, Role};
 use super::scope::field_names;
-use super::{Expression, Field, Observation, Weights};
+use super::{Expression, Field, Inputs, Observation, Weights};
 use crate::data::Points;
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -32,6 +33,41 @@ struct ObservedValues<'a> {
     points: Option<(&'a Points, Vec<usize>)>,
 }
 
+impl ObservedValues<'_> {
+    fn places<'s>(&'s self, inputs: &'s Inputs) -> Places<'s> {
+        match &self.points {
+            Some((points, indices)) => Places::Rows(inputs, points, indices),
+            None => Places::Observed(inputs, &self.cells),
+        }
+    }
+
+    /// Data from `floor` up are refused if they dwarf the others.
+    fn bind(&self, expression: &Expression, role: Role, floor: f64, binder: &mut Binder) -> Result<Expression> {
+        let (places, groups, mut bound) = (self.places(binder.inputs), binder.groups, expression.clone());
+        if !groups.within(expression).is_empty() {
+            let row = |index: usize| self.points.as_ref().map(|(points, indices)| points.points[indices[index]].row);
+            let place =
+                |(index, &cell): (usize, &u32)| Place { index, cell: cell as usize, row: row(index), weight: 1.0 };
+            let sites = Vec::from_iter(self.cells.iter().enumerate().map(place));
+            bound = groups.at_sites(expression, &sites, &mut |name| binder.on_cells(name))?;
+        }
+        let bound = substitute(&bound, |name| gather(name, self, places, binder))?;
+        ranges::check(&bound, role, places, binder.trials, floor).map(|()| bound)
+    }
+}
+
+/// An expression with a number for each value of an `observe`.
+pub(super) fn at_observed(
+    expression: &Expression,
+    role: Role,
+    observe: &Observe,
+    binder: &mut Binder,
+    purpose: Purpose,
+) -> Result<Expression> {
+    let bound = sites(observe, binder, purpose).and_then(|sites| sites.bind(expression, role, LEAST_CODE, binder));
+    bound.map_err(|error| error.at(&observe.span))
+}
+
 pub(super) fn observation(observe: &Observe, binder: &mut Binder, purpose: Purpose) -> Result<Observation> {
     bind(observe, binder, purpose).map_err(|error| error.at(&observe.span))
 }
@@ -43,26 +79,23 @@ fn bind(observe: &Observe, binder: &mut Binder, purpose: Purpose) -> Result<Obse
         return Err(Diagnostic::input(format!("`{}` has no value within the domain", observe.data))
             .hint(format!("`oumodel data MODEL {}` shows what is read", observe.data)));
     }
-    let places = match &sites.points {
-        Some((points, indices)) => Places::Rows(inputs, points, indices),
-        None => Places::Observed(inputs, &sites.cells),
-    };
-    places.check_sizes(&observe.data, &sites.values, LEAST_OUTSIZE, |_| true)?;
-    let mut at_sites = |expression: &Expression, role, floor| {
-        let bound = substitute(expression, |name| gather(name, &sites, places, binder))?;
-        ranges::check(&bound, role, places, binder.trials, floor).map(|()| bound)
-    };
+    sites.places(inputs).check_sizes(&observe.data, &sites.values, LEAST_OUTSIZE, |_| true)?;
+    let mut at_sites = |expression: &Expression, role, floor| sites.bind(expression, role, floor, binder);
     let offset = at_sites(&observe.offset, Role::Any("the offset"), LEAST_CODE)?;
     // A huge error is a fair way to give a row no weight.
     let error_sd =
         observe.error_sd.as_ref().map(|sd| at_sites(sd, Role::NotNegative("`error_sd`"), LARGEST)).transpose()?;
     let is_points = |name: &String| inputs.set(name).is_ok_and(|set| set.kind == DataKind::Points);
-    let on_cells = !field_names(&observe.offset).iter().any(is_points);
+    // A group has no value in the cells if it has one for each row, or if some cell has no class.
+    let groups = binder.groups;
+    let on_cells = (!field_names(&observe.offset).iter().any(is_points))
+        .then(|| groups.on_cells(&observe.offset, inputs, &mut |name| binder.on_cells(name)).ok())
+        .flatten();
     Ok(Observation {
         data: observe.data.clone(),
         species: observe.species,
         offset,
-        offset_on_cells: on_cells.then(|| substitute(&observe.offset, |name| binder.on_cells(name))).transpose()?,
+        offset_on_cells: on_cells.map(|offset| substitute(&offset, |name| binder.on_cells(name))).transpose()?,
         error_sd,
         weights: Weights::picking(inputs.domain.cell_count(), sites.cells),
         values: sites.values,
@@ -75,7 +108,10 @@ fn sites<'a>(observe: &Observe, binder: &mut Binder<'a>, purpose: Purpose) -> Re
     let cell_count = inputs.domain.cell_count() as u32;
     if purpose == Purpose::Simulate && inputs.set(&observe.data)?.kind == DataKind::Field {
         let names = observe.error_sd.iter().chain([&observe.offset]).flat_map(field_names);
-        let needed = names.map(|name| binder.on_cells(&name)).collect::<Result<Vec<_>>>()?;
+        let groups = binder.groups;
+        let names = names.map(|name| groups.named(&name).map_or(name, |group| group.data.clone()));
+        let has_values = |name: &String| !inputs.set(name).is_ok_and(|set| set.kind == DataKind::Shapes);
+        let needed = names.filter(has_values).map(|name| binder.on_cells(&name)).collect::<Result<Vec<_>>>()?;
         let is_complete = |cell: &u32| needed.iter().all(|field| !field.values[*cell as usize].is_nan());
         let cells: Vec<_> = (0..cell_count).filter(is_complete).collect();
         return Ok(ObservedValues { values: vec![0.0; cells.len()], cells, points: None });

@@ -14,7 +14,7 @@ impl Inputs {
                 let rows = (!field.coarser).then(|| read_points(request, &self.domain).ok()).flatten();
                 rows.and_then(|rows| oddest_row(&rows, cell)).or_else(|| Some(format!("`{}`", request.path.display())))
             }
-            Contents::Shapes(_) => None,
+            Contents::Shapes(_) | Contents::Number(_) => None,
         }
     }
 

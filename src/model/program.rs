@@ -59,7 +59,20 @@ impl Program {
         if let Sources::Reselected(_, selections) = sources {
             selections.iter().try_for_each(|(name, selection)| program.reselect(name, selection))?;
         }
+        let mut repeats =
+            program.entries.iter().filter(|entry| matches!(entry.statement.declaration, Declaration::Repeat { .. }));
+        if let Some((first, second)) = repeats.next().zip(repeats.next()) {
+            return Err(Diagnostic::input("a model has at most one `repeat`")
+                .at(&second.statement.head)
+                .related(&first.statement.head, "it has this one")
+                .hint("number the combinations in a column of the data, and repeat over that"));
+        }
         Ok(program)
+    }
+
+    /// The name of its `repeat`.
+    pub fn repeat(&self) -> Option<&Word> {
+        self.declarations().find(|(_, found)| matches!(found, Declaration::Repeat { .. }))?.1.name()
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = (&Entry, &Declaration)> {
@@ -147,9 +160,15 @@ impl Program {
     }
 
     fn set(&mut self, name: &str, text: &str) -> Result<()> {
-        let settable = |declaration: &_| matches!(declaration, Declaration::Let { .. } | Declaration::Param { .. });
+        let settable = |declaration: &_| {
+            matches!(declaration, Declaration::Let { .. } | Declaration::Param { .. } | Declaration::Repeat { .. })
+        };
         let entry = self.overridden("--set", name, "constants and parameters", settable)?;
         let source = Arc::new(Source { name: format!("--set {name}"), text: text.to_owned() });
+        if let Declaration::Repeat { values, .. } = &mut entry.statement.declaration {
+            *values = repeat_values(&source)?;
+            return Ok(());
+        }
         let was_text = matches!(
             &entry.statement.declaration,
             Declaration::Let { value: Formula { kind: FormulaKind::Text(_), .. }, .. }
@@ -210,6 +229,20 @@ impl Program {
             None => Err(error.suggest(name, plural, &self.names(fits))),
         }
     }
+}
+
+/// One value or a range. Dates need no quotes, which the shell would take.
+fn repeat_values(source: &Arc<Source>) -> Result<Formula> {
+    let is_date = |text: &str| text.trim().starts_with(char::is_numeric) && text.trim().get(4..5) == Some("-");
+    if !is_date(&source.text) {
+        return syntax::parse_expression(source);
+    }
+    let formula = |kind| Formula { kind, span: Span { source: source.clone(), range: 0..source.text.len() } };
+    let date = |text: &str| formula(FormulaKind::Text(text.trim().to_owned()));
+    Ok(match source.text.split_once("..") {
+        Some((first, last)) => formula(FormulaKind::Range(Box::new(date(first)), Box::new(date(last)))),
+        None => date(&source.text),
+    })
 }
 
 fn declared_twice(first: &Entry, second: &Entry) -> Diagnostic {

@@ -180,6 +180,7 @@ fn fixed_parts<'a>(expression: &'a Expression, parts: &mut Vec<&'a Expression>) 
     match expression {
         Expression::Parameter(_) => false,
         Expression::Constant(_) | Expression::Field(_) => true,
+        Expression::Patchwork(_) | Expression::Point(_) => !expression.has_parameters(),
         Expression::Unary(_, operand) => fixed_parts(operand, parts),
         Expression::Binary(_, left, right) => {
             let fixed = [fixed_parts(left, parts), fixed_parts(right, parts)];

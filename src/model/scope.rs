@@ -1,15 +1,21 @@
-//! Resolves names and works out expressions, without reading any file.
+//! Resolves names and works out expressions, without reading any file but those of `number`s.
 //!
-//! Until `bind` fills them in, data sets and coordinates are [`Field`]s with a name and no values,
+//! Until `bind` fills them in, data sets, coordinates, groups and latent fields are [`Field`]s with a name and no values,
 //! and parameters are counted among all that are declared.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::ordering::lets_in_order;
-use super::program::Program;
+use super::arguments::Arguments;
+use super::datasets::DataSet;
+use super::expression::Placement;
+use super::ordering::values_in_order;
+use super::program::{Entry, Program};
+use super::series::Series;
+use super::unknowns::MATERN;
 use super::value::Value;
 use super::{Binary, Expression, Field, Unary, Velocity};
+use crate::data::{self, Number};
 use crate::diagnostic::{Diagnostic, Result, closest};
 use crate::syntax::{Call, Declaration, Formula, FormulaKind, Key, Word};
 
@@ -35,6 +41,8 @@ pub(super) enum Space {
 
 enum Meaning {
     Parameter(usize),
+    /// A group with a member for each point, region or class, or a latent field.
+    UnknownField,
     Data {
         is_shapes: bool,
     },
@@ -49,30 +57,67 @@ pub(super) struct Scope<'a> {
     /// The data sets whose files say that they are measured along the axes of their own grid.
     grid_relative: &'a [String],
     meanings: HashMap<&'a str, Meaning>,
+    repeat: Option<Result<Series>>,
+    /// What the `number`s that could be read hold.
+    pub numbers: HashMap<&'a str, Number>,
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(program: &'a Program, space: Space, grid_relative: &'a [String]) -> Result<Self> {
-        let mut scope = Self { program, space, grid_relative, meanings: HashMap::new() };
-        let parameters = program.names(|declaration| matches!(declaration, Declaration::Param { .. }));
-        let species = program.names(|declaration| matches!(declaration, Declaration::Species { .. }));
-        scope.meanings.extend(parameters.iter().enumerate().map(|(index, &name)| (name, Meaning::Parameter(index))));
-        scope.meanings.extend(species.iter().enumerate().map(|(index, &name)| (name, Meaning::Species(index))));
+    /// `turn` counts the values of the `repeat`.
+    pub fn new(program: &'a Program, space: Space, grid_relative: &'a [String], turn: usize) -> Result<Self> {
+        let mut scope =
+            Self { program, space, grid_relative, meanings: HashMap::new(), repeat: None, numbers: HashMap::new() };
+        let (mut parameters, mut species) = (0.., 0..);
         for (_, declaration) in program.declarations() {
-            if let Declaration::Data { name, reader, .. } = declaration {
-                scope.meanings.insert(&name.text, Meaning::Data { is_shapes: reader.function.text == "shapes" });
-            }
+            let meaning = match declaration {
+                Declaration::Param { prior, grouping, .. } => {
+                    let repeat = program.repeat().map(|name| &name.text);
+                    let varies = prior.function.text == MATERN
+                        || grouping.as_ref().is_some_and(|own| Some(&own.per.text) != repeat);
+                    parameters
+                        .next()
+                        .map(|index| if varies { Meaning::UnknownField } else { Meaning::Parameter(index) })
+                }
+                Declaration::Species { .. } => species.next().map(Meaning::Species),
+                Declaration::Data { reader, .. } => Some(Meaning::Data { is_shapes: reader.function.text == "shapes" }),
+                _ => None,
+            };
+            scope.meanings.extend(declaration.name().map(|name| name.text.as_str()).zip(meaning));
         }
-        for (name, formula) in lets_in_order(program)? {
-            let value = scope.value(formula);
+        for (name, entry) in values_in_order(program)? {
+            let value = scope.work_out(name, entry, turn);
             scope.meanings.insert(name, Meaning::Let(value));
         }
         Ok(scope)
     }
 
+    fn work_out(&mut self, name: &'a str, entry: &Entry, turn: usize) -> Result<Value> {
+        match &entry.statement.declaration {
+            Declaration::Let { value, .. } => self.value(value),
+            Declaration::Repeat { values, .. } => {
+                let series = self.value(values).and_then(|given| Series::new(name, given, &values.span));
+                self.repeat.insert(series).as_ref().map(|series| series.values[turn].clone()).map_err(Clone::clone)
+            }
+            _ => {
+                let set = DataSet::check(entry, self)?;
+                let number = data::read_number(&set.request).map_err(|error| set.blame(error))?;
+                let value = Value::Number(Expression::Constant(number.value));
+                self.numbers.insert(name, number);
+                value.checked().map_err(|error| error.at(&set.span))
+            }
+        }
+    }
+
+    pub fn into_repeat(self) -> Result<Option<Series>> {
+        self.repeat.transpose()
+    }
+
     /// Reports the faults in the `let`s of the model's own file, used or not.
     pub fn check_own_lets(&self) -> Result<()> {
-        let own = self.program.declarations().filter(|(entry, _)| !entry.inherited);
+        let own = self
+            .program
+            .declarations()
+            .filter(|(entry, found)| !entry.inherited && matches!(found, Declaration::Let { .. }));
         for name in own.filter_map(|(_, declaration)| declaration.name()) {
             if let Some(Meaning::Let(Err(error))) = self.meanings.get(name.text.as_str()) {
                 return Err(error.clone());
@@ -105,7 +150,7 @@ impl<'a> Scope<'a> {
         match (self.meanings.get(name), name) {
             (Some(Meaning::Parameter(index)), _) => Ok(Value::Number(Expression::Parameter(*index))),
             (Some(Meaning::Let(value)), _) => value.clone(),
-            (Some(Meaning::Data { is_shapes: false }), _) => Ok(field()),
+            (Some(Meaning::Data { is_shapes: false } | Meaning::UnknownField), _) => Ok(field()),
             (Some(Meaning::Data { is_shapes: true }), _) => Err(Diagnostic::input(format!(
                 "`{name}` holds shapes, which have no values"
             ))
@@ -179,8 +224,28 @@ impl<'a> Scope<'a> {
             }
             ("vector", Space::Graph) => Err(Diagnostic::input("a graph has no east or north, so no `vector`")
                 .hint("`advection(RATE * flow)` carries along the edges")),
+            ("point", _) => self.point(call).map(|placement| Value::Number(Expression::Point(Arc::new(placement)))),
             _ => Err(self.no_function(name).at(&call.function.span)),
         }
+    }
+
+    fn point(&self, call: &Call) -> Result<Placement> {
+        if self.space == Space::Graph {
+            return Err(Diagnostic::input("a graph has no places between its nodes, so no `point`")
+                .hint("give each node that may hold the source a parameter, with `per`"));
+        }
+        let options =
+            Arguments::named(call, if self.space == Space::Line { &["x"] } else { &["x", "y", "lon", "lat"] })?;
+        let in_degrees = options.get("lon").or(options.get("lat")).is_some();
+        if let Some(other) = options.get("x").or(options.get("y")).filter(|_| in_degrees) {
+            let error = Diagnostic::input("a `point` has `x` and `y`, or `lon` and `lat`, but not both kinds");
+            return Err(error.at(&other.span).hint("keep one pair"));
+        }
+        let [east, north] = if in_degrees { ["lon", "lat"] } else { ["x", "y"] };
+        let coordinate = |name| self.scalar(options.required(name)?, &format!("a point's `{name}`"));
+        let place =
+            [coordinate(east)?, if self.space == Space::Line { Expression::Constant(0.0) } else { coordinate(north)? }];
+        Ok(Placement { place, in_degrees, domain: None })
     }
 
     fn east_and_north(&self, parts: [Expression; 2]) -> Result<[Expression; 2]> {
@@ -206,9 +271,11 @@ impl<'a> Scope<'a> {
     fn no_function(&self, name: &str) -> Diagnostic {
         let error = Diagnostic::input(format!("there is no function `{name}`"));
         let mut known: Vec<_> = FUNCTIONS.iter().map(|(name, _)| *name).collect();
-        known.extend(["min", "max", "vector"]);
+        known.extend(["min", "max", "vector", "point"]);
         match name {
-            "field" | "points" | "shapes" => error.hint(format!("a file is read by `data NAME = {name}(\"FILE\")`")),
+            "field" | "points" | "shapes" | "number" => {
+                error.hint(format!("a file is read by `data NAME = {name}(\"FILE\")`"))
+            }
             "ln" => error.hint("`log` is the natural logarithm"),
             _ if self.meanings.contains_key(name) => error.hint(format!("to multiply, write `{name} * (...)`")),
             _ => error.suggest(name, "functions", &known),
@@ -229,6 +296,17 @@ impl<'a> Scope<'a> {
             field @ Value::Number(_) => Err(mismatch(formula, role, "one number", &field)
                 .hint("it cannot vary in space, so it cannot use data or coordinates")),
             other => Err(mismatch(formula, role, "one number", &other).hint(other.advice())),
+        }
+    }
+
+    /// A scalar, or one that holds groups and so is a scalar for each of their members.
+    pub fn of_unknowns(&self, formula: &Formula, role: &str) -> Result<Expression> {
+        let is_unknown = |name: &String| matches!(self.meanings.get(name.as_str()), Some(Meaning::UnknownField));
+        match self.value(formula)? {
+            Value::Number(number) if !number.holds_a_point() && field_names(&number).iter().all(is_unknown) => {
+                Ok(number)
+            }
+            _ => self.scalar(formula, role),
         }
     }
 
@@ -283,6 +361,13 @@ impl<'a> Scope<'a> {
     pub fn data(&self, name: &Word) -> Result<()> {
         match self.meanings.get(name.text.as_str()) {
             Some(Meaning::Data { .. }) => Ok(()),
+            _ if self
+                .program
+                .names(|found| matches!(found, Declaration::Data { .. }))
+                .contains(&name.text.as_str()) =>
+            {
+                Ok(())
+            }
             _ => Err(self.not_among(name, "data set", "data sets", |found| matches!(found, Declaration::Data { .. }))),
         }
     }
@@ -303,10 +388,13 @@ fn unbound(name: String) -> Expression {
 /// The names of the data sets and coordinates in an expression.
 pub(super) fn field_names(expression: &Expression) -> BTreeSet<String> {
     let mut names = BTreeSet::new();
-    expression.for_each_leaf(&mut |leaf| {
-        if let Expression::Field(field) = leaf {
-            names.insert(field.name.clone());
+    expression.any_operand(&mut |operand| {
+        match operand {
+            Expression::Field(field) => _ = names.insert(field.name.clone()),
+            Expression::Patchwork(patchwork) => names.extend(patchwork.amounts.clone()),
+            _ => {}
         }
+        false
     });
     names
 }

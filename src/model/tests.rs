@@ -220,7 +220,7 @@ fn endless_and_overlong_chains_of_files_are_refused() {
     assert_refused(variant(&"#".repeat(2 << 20)), "too large");
 }
 
-fn prior(text: &str) -> Prior {
+fn prior(text: &str) -> prior::Prior {
     variant(&format!("param gamma ~ {text}")).unwrap().parameters[0].prior.clone()
 }
 
@@ -268,4 +268,15 @@ fn vague_priors_have_finite_ordered_quantiles() {
     }
     assert!((prior("gamma(shape = 0.001, rate = 0.001)").median() / 5.244206408e-299 - 1.0).abs() < 1e-6);
     assert_eq!(prior("student_t(df = 3, location = 2, scale = 1)").median(), 2.0);
+}
+
+/// All that can be checked without reading data, for the first repeat.
+pub(super) fn check(
+    program: &Program,
+    grid_relative: &[String],
+) -> Result<(geometry::Geometry, Vec<DataSet>, checked::Checked)> {
+    let scope = scope::Scope::new(program, geometry::space(program)?, grid_relative, 0)?;
+    let sets = DataSet::check_all(&scope)?;
+    let (geometry, checked) = (geometry::Geometry::check(&scope, &sets)?, checked::Checked::new(&scope, &sets)?);
+    Ok((geometry, sets, checked))
 }

@@ -130,6 +130,11 @@ impl Process {
         let values = expression.values(point, self.cell_count());
         let allowed = |value: f64| value.is_finite() && (range == Range::Any || value >= 0.0);
         let Some(cell) = values.iter().position(|&value| !allowed(value)) else { return Ok(values) };
+        let is_outside =
+            |operand: &Expression| matches!(operand, Expression::Point(_)) && operand.value_at(point, 0).is_nan();
+        if expression.any_operand(&mut |operand| is_outside(operand)) {
+            return Err(invalid("the `point` is outside the domain".into(), span));
+        }
         let fault = if values[cell].is_finite() { "negative" } else { "not finite" };
         let mut message = format!("the {role} is {fault}");
         if !expression.is_scalar() {

@@ -10,7 +10,7 @@ use super::pool::Pooled;
 use super::shape::Range;
 use crate::diagnostic::{Rejection, Span};
 use crate::linalg::Cholesky;
-use crate::model::{Expression, TermKind};
+use crate::model::{Expression, LatentField, TermKind};
 
 /// `B = diag(amplitude)` for white noise, and `diag(amplitude) K^-1 V^(1/2)` for Matérn noise.
 pub(crate) struct Noise {
@@ -100,6 +100,11 @@ impl Noise {
             noises.insert(0, Self { amplitude, smoother: None });
         }
         Ok(noises)
+    }
+
+    pub fn of_field(process: &Process, field: &LatentField, point: &[f64]) -> Result<Self, Rejection> {
+        let variances = process.field(&field.variance, point, Range::NotNegative, "field's variance", &field.span)?;
+        Self::matern(process, variances, &field.range, point, &field.span)
     }
 
     fn matern(

@@ -1,5 +1,7 @@
 //! Splits expressions into scalar coefficients and spatial shapes, so that a shape is discretised once.
 
+use std::sync::Arc;
+
 use crate::model::{Binary, Expression, Unary};
 
 /// A product of sums is not multiplied out into more products than this, unless one of them has as many terms.
@@ -47,6 +49,13 @@ impl Product {
         }
         let negated = |operand| Self::sum_of(operand).into_iter().map(Self::negated);
         Some(match expression {
+            Expression::Patchwork(patchwork) => {
+                let product = |(scalar, patch): (&Expression, _)| Self {
+                    coefficient: scalar.clone(),
+                    shape: Expression::Patchwork(Arc::new(patch)),
+                };
+                patchwork.patches().map(product).collect()
+            }
             Expression::Unary(Unary::Negate, operand) => negated(operand).collect(),
             Expression::Binary(Binary::Add, left, right) => [Self::sum_of(left), Self::sum_of(right)].concat(),
             Expression::Binary(Binary::Subtract, left, right) => {
@@ -95,15 +104,15 @@ pub(crate) fn is_affine_in(expression: &Expression, marked: &[bool]) -> bool {
         Expression::Binary(Binary::Add | Binary::Subtract, left, right) => affine(left) && affine(right),
         Expression::Binary(Binary::Multiply | Binary::Divide, left, right) if free(right) => affine(left),
         Expression::Binary(Binary::Multiply, left, right) => free(left) && affine(right),
-        Expression::Unary(..) | Expression::Binary(..) => free(expression),
+        Expression::Unary(..) | Expression::Binary(..) | Expression::Patchwork(_) | Expression::Point(_) => {
+            free(expression)
+        }
         Expression::Constant(_) | Expression::Parameter(_) | Expression::Field(_) => true,
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
     use crate::model::Field;
 

@@ -63,14 +63,19 @@ impl<'a> Atlas<'a> {
         if let Cells::Graph { nodes, .. } = &self.chart.geometry { nodes[cell] } else { position }
     }
 
-    fn points(&self, data: &str) -> Option<&Points> {
-        if let Ok(Contents::Points(points)) = self.model.inputs.contents(data) { Some(points) } else { None }
+    /// As the repeat of a species has them.
+    fn points(&self, data: &str, species: usize) -> Option<&Points> {
+        if let Ok(Contents::Points(points)) = self.model.inputs_of(species).contents(data) {
+            Some(points)
+        } else {
+            None
+        }
     }
 
     /// The first `points` data that feed the model, and their label.
     pub fn sources(&self) -> Option<(Vec<Spot>, String)> {
         let name = *point_sources(self.model).first()?;
-        let points = self.points(name)?;
+        let points = self.points(name, 0)?;
         let spots = points.points.iter().enumerate().map(|(index, point)| Spot {
             at: self.place(point.position, point.cell),
             value: point.value,
@@ -82,7 +87,8 @@ impl<'a> Atlas<'a> {
     /// Lays out one number for each value of an observation.
     pub fn observed(&self, observation: &Observation, values: &[f64]) -> Observed {
         let domain = &self.model.inputs.domain;
-        let Some(points) = self.points(&observation.data).filter(|_| domain.as_graph().is_none()) else {
+        let Some(points) = self.points(&observation.data, observation.species).filter(|_| domain.as_graph().is_none())
+        else {
             return Observed { cells: observation.on_cells(values, domain.cell_count()), stations: Vec::new() };
         };
         let present = points.points.iter().enumerate().filter(|(_, point)| !point.value.is_nan());

@@ -46,6 +46,7 @@ impl FitReport<'_> {
         }
         sections.push(atlas.data_section(&self.summary.estimate()));
         sections.extend([atlas.fit_section(&fields, &predictions), atlas.species_section(&fields)]);
+        sections.extend(atlas.latent_section(&fields));
         sections.extend(scenarios.or_else(|| self.ranked_sources(&atlas)));
         Ok(Page { title: self.model.name.clone(), subtitle: heading(self.summary), sections })
     }

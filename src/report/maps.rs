@@ -30,7 +30,7 @@ impl Atlas<'_> {
             let caption = format!("{} observed values.{circles}", observation.values.len());
             figures.push(
                 Map { sources: &sources, source_label: &source_label, ..map() }
-                    .draw(&format!("Data: {name}"))
+                    .draw(&format!("Data: {}", self.model.dynamics.observation_label(observation)))
                     .caption(caption),
             );
             let arrows = if index == 0 { self.wind(observation.species, estimate) } else { Vec::new() };
@@ -58,7 +58,8 @@ impl Atlas<'_> {
             let mut figures =
                 self.fitted_maps(observation, &fields.observed[index], &fields.species[observation.species]);
             for (number, prediction) in predictions.iter().enumerate() {
-                let title = format!("Predictive draw {}: {}", number + 1, observation.data);
+                let title =
+                    format!("Predictive draw {}: {}", number + 1, self.model.dynamics.observation_label(observation));
                 let all: Vec<_> = predictions.iter().map(|prediction| &prediction[index]).collect();
                 let caption =
                     "Simulated from the fitted model. It should have the texture of the data, not their detail.";
@@ -73,7 +74,7 @@ impl Atlas<'_> {
     }
 
     fn fitted_maps(&self, observation: &Observation, fitted: &Fitted, species: &SpeciesFields) -> Vec<Figure> {
-        let name = &observation.data;
+        let (name, title) = (&observation.data, self.model.dynamics.observation_label(observation));
         let label = self.label(name, name);
         let mean = fitted.mean.as_ref().unwrap_or(&species.explained);
         let sd = fitted.sd.as_ref().unwrap_or(&species.explained_sd);
@@ -92,16 +93,16 @@ impl Atlas<'_> {
             ColourScale::sequential(&[mean]).holding(&stations.iter().map(|station| station.value).collect::<Vec<_>>());
         let dots = if stations.is_empty() { "" } else { " Dots are the data." };
         let map = Map { stations: &stations, scale, ..Map::new(&self.chart, mean, &label) };
-        let mut figures = vec![map.draw(&format!("Fitted mean: {name}")).caption(format!("{caption}{dots}"))];
+        let mut figures = vec![map.draw(&format!("Fitted mean: {title}")).caption(format!("{caption}{dots}"))];
         if sd.iter().any(|sd| *sd > 0.0) {
             let figure =
-                Map::new(&self.chart, sd, &self.label("sd", name)).draw(&format!("Sd of the fitted mean: {name}"));
+                Map::new(&self.chart, sd, &self.label("sd", name)).draw(&format!("Sd of the fitted mean: {title}"));
             figures.push(figure.caption("How far the uncertainty in the parameters moves it."));
         }
         let (residuals, label) = (self.observed(observation, &fitted.residuals), self.label("residual", name));
         let figure = residuals
             .map(&self.chart, ColourScale::diverging(&[&fitted.residuals]), &label)
-            .draw(&format!("Residuals: {name}"));
+            .draw(&format!("Residuals: {title}"));
         figures.push(
             figure.caption("The data less the fitted mean. The process spreads its noise, so they may be smooth."),
         );
@@ -129,10 +130,8 @@ impl Atlas<'_> {
     pub fn species_section(&self, fields: &PosteriorFields) -> Section {
         let dynamics = &self.model.dynamics;
         let mut figures = Vec::new();
-        for (index, (species, SpeciesFields { mean, sd, .. })) in
-            dynamics.species.iter().zip(&fields.species).enumerate().take(MOST_MAPPED)
-        {
-            let (name, uncertain) = (&species.name, sd.iter().any(|sd| *sd > 0.0));
+        for (index, SpeciesFields { mean, sd, .. }) in fields.species.iter().enumerate().take(MOST_MAPPED) {
+            let (name, uncertain) = (&dynamics.species_label(index), sd.iter().any(|sd| *sd > 0.0));
             let observation = dynamics.observations.iter().find(|observation| observation.species == index);
             let exact = |seen: &Observation| {
                 seen.error_sd.is_none() && seen.values.len() == mean.len() && seen.offset.is_scalar()
@@ -163,6 +162,23 @@ impl Atlas<'_> {
             "Species",
             (!figures.is_empty()).then_some(Block::Figures(figures)).into_iter().chain(rest).collect(),
         )
+    }
+}
+
+impl Atlas<'_> {
+    /// `None` for a model without any.
+    pub fn latent_section(&self, fields: &PosteriorFields) -> Option<Section> {
+        let (dynamics, mut figures) = (&self.model.dynamics, Vec::new());
+        for (field, SpeciesFields { mean, sd, .. }) in dynamics.latents.iter().zip(&fields.latents).take(MOST_MAPPED) {
+            let name = dynamics.labelled(&field.name, field.repeat);
+            let map = Map { scale: ColourScale::diverging(&[mean]), ..Map::new(&self.chart, mean, &name) };
+            figures.push(
+                map.draw(&format!("Posterior mean of {name}")).caption("It is near zero where the data say nothing."),
+            );
+            let caption = format!("From {} draws of the field.", fields.state_draws);
+            figures.push(Map::new(&self.chart, sd, "sd").draw(&format!("Posterior sd of {name}")).caption(caption));
+        }
+        (!figures.is_empty()).then(|| Section::new("Latent fields", vec![Block::Figures(figures)]))
     }
 }
 

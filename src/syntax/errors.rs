@@ -8,7 +8,7 @@ use super::grammar::Rule;
 use crate::diagnostic::{Diagnostic, Source, Span, closest};
 
 /// Each keyword, and how its declaration is written.
-const FORMS: [(&str, &str); 9] = [
+const FORMS: [(&str, &str); 10] = [
     ("domain", "domain grid(x = 0 .. 10, y = 0 .. 5, nx = 20, ny = 10)"),
     ("data", "data NAME = field(\"file.csv\")"),
     ("param", "param NAME ~ half_normal(sd = 1)"),
@@ -18,6 +18,7 @@ const FORMS: [(&str, &str); 9] = [
     ("observe", "observe DATA ~ averaged(SPECIES, window = 1)"),
     ("extends", "extends \"other.ou\""),
     ("remove", "remove NAME"),
+    ("repeat", "repeat year = 2003 .. 2010"),
 ];
 
 /// What can be due, in the order of preference when several things are.
@@ -95,7 +96,7 @@ impl Stop<'_> {
         let abbreviated = keywords.iter().find(|keyword| found.to_lowercase().starts_with(*keyword)).copied();
         if self.after.starts_with("//") || self.after.starts_with("/*") || found == "%" {
             error.hint("a comment starts with `#`")
-        } else if ["+", "-", "−", "*", "/", "^", "where"].contains(&found) {
+        } else if ["+", "-", "−", "*", "/", "^", "where", "per", "by"].contains(&found) {
             error.hint(format!("to continue a line, put the `{found}` at the end of the line above"))
         } else if rest.starts_with('=') || rest.starts_with("<-") {
             error.hint(format!("write `let {found} = ...` for a value, or `data {found} = ...` for a file"))
@@ -127,6 +128,9 @@ impl Stop<'_> {
             "=" if previous == '=' => "write a single `=`",
             "=" if self.expects(&[Rule::tilde]) && self.keyword() == Some("param") => {
                 "an unknown takes a prior, as in `param NAME ~ half_normal(sd = 1)`; a known value is `let NAME = 1`"
+            }
+            "for" | "each" | "by" | "in" | "over" | "[" if self.keyword() == Some("param") && !after_value => {
+                "a group is written `param NAME ~ PRIOR(...) per DATA`, or with `per DATA by \"COLUMN\"`"
             }
             ";" => "a line break ends a declaration or a term; no `;` is needed",
             "[" | "]" => "use round brackets to group, and write a range as `0 .. 10`",

@@ -9,4 +9,6 @@ mod tests;
 mod tree;
 
 pub(crate) use parser::{MOST_OPERATORS, parse, parse_expression};
-pub(crate) use tree::{Argument, Call, Condition, Declaration, Formula, FormulaKind, Key, Operator, Statement, Word};
+pub(crate) use tree::{
+    Argument, Call, Condition, Declaration, Formula, FormulaKind, Grouping, Key, Operator, Statement, Word,
+};

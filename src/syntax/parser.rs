@@ -9,7 +9,8 @@ use pest::pratt_parser::{Assoc, Op, PrattParser};
 
 use super::grammar::{Grammar, Rule};
 use super::{
-    Argument, Call, Condition, Declaration, Formula, FormulaKind, Key, Operator, Statement, Word, brackets, errors,
+    Argument, Call, Condition, Declaration, Formula, FormulaKind, Grouping, Key, Operator, Statement, Word, brackets,
+    errors,
 };
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 
@@ -89,7 +90,14 @@ impl<'a> Builder<'a> {
                 let conditions = children(pair, &[Rule::condition]).map(|condition| self.condition(&condition));
                 Declaration::Data { name: word(0), reader: call()?, conditions: conditions.collect::<Result<_>>()? }
             }
-            Rule::param => Declaration::Param { name: word(0), prior: call()? },
+            Rule::param => {
+                let grouping = children(pair, &[Rule::grouping]).next().and_then(|grouping| {
+                    let mut words = children(&grouping, &[Rule::name, Rule::text]).map(|word| self.word(&word));
+                    Some(Grouping { per: words.next()?, by: words.next() })
+                });
+                Declaration::Param { name: word(0), prior: call()?, grouping }
+            }
+            Rule::repeat => Declaration::Repeat { name: word(0), values: self.formula(pair, 0)? },
             Rule::binding => Declaration::Let { name: word(0), value: self.formula(pair, 0)? },
             Rule::species => {
                 let terms = children(pair, &[Rule::call]).map(|term| self.call(&term, 0));

@@ -31,6 +31,11 @@ pub(crate) enum Declaration {
     Param {
         name: Word,
         prior: Call,
+        grouping: Option<Grouping>,
+    },
+    Repeat {
+        name: Word,
+        values: Formula,
     },
     Let {
         name: Word,
@@ -80,9 +85,33 @@ impl Declaration {
             Self::Data { name, .. }
             | Self::Param { name, .. }
             | Self::Let { name, .. }
+            | Self::Repeat { name, .. }
             | Self::Species { name, .. } => Some(name),
             _ => None,
         }
+    }
+
+    /// The data set that it observes.
+    pub fn observed(&self) -> Option<&str> {
+        if let Self::Observe { data, .. } = self { Some(&data.text) } else { None }
+    }
+
+    /// The names that the value of a `let`, a `repeat`, a data set or the domain depends on.
+    pub fn names_used(&self) -> Vec<(&str, &Span)> {
+        fn arguments(call: &Call) -> impl Iterator<Item = &Formula> {
+            call.arguments.iter().map(|argument| &argument.value)
+        }
+        let formulas: Vec<&Formula> = match self {
+            Self::Let { value, .. } | Self::Repeat { values: value, .. } => vec![value],
+            Self::Data { reader, conditions, .. } => {
+                arguments(reader).chain(conditions.iter().map(|one| &one.value)).collect()
+            }
+            Self::Domain(call) => arguments(call).collect(),
+            _ => Vec::new(),
+        };
+        let mut names = Vec::new();
+        formulas.into_iter().for_each(|formula| formula.for_each_name(&mut |name, span| names.push((name, span))));
+        names
     }
 }
 
@@ -108,6 +137,13 @@ pub(crate) struct Call {
 pub(crate) struct Argument {
     pub name: Option<Word>,
     pub value: Formula,
+}
+
+/// `per THING by "COLUMN"`
+#[derive(Clone, Debug)]
+pub(crate) struct Grouping {
+    pub per: Word,
+    pub by: Option<Word>,
 }
 
 /// One `column = value` of a `where`.

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::support::{Sandbox, number, shared};
 
 /// The groups of `../shared/extensions` that the language has, each with its number of cases.
-const EXTENSIONS: [(&str, usize); 1] = [("flow-", 3)];
+const EXTENSIONS: [(&str, usize); 2] = [("flow-", 3), ("many-", 8)];
 
 #[test]
 #[ignore = "reads ../shared/conformance"]
@@ -32,8 +32,13 @@ fn assert_cases_match(folder: &str, prefix: &str, fewest: usize) {
         let model = case.join("model.ou").display().to_string();
         let points: Vec<Value> = serde_json::from_slice(&fs::read(case.join("expected.json")).unwrap()).unwrap();
         for expected in points {
-            let at = expected["at"].as_object().unwrap().iter().map(|(name, value)| format!("{name}={value}"));
-            let outcome = sandbox.run(&["eval", &model, "--json", "--at", &at.collect::<Vec<_>>().join(",")]);
+            let outcome = sandbox.write("at.json", expected["at"].to_string()).run(&[
+                "eval",
+                &model,
+                "--json",
+                "--at-file",
+                "at.json",
+            ]);
             let Ok(found) = serde_json::from_str::<Value>(&outcome.stdout) else {
                 faults.push(format!("{model}: {}", outcome.stderr));
                 break;

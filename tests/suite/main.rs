@@ -15,4 +15,5 @@ mod simulate;
 mod slips;
 mod sulfate;
 mod trust;
+mod unknowns;
 mod windy;

@@ -120,7 +120,7 @@ variants! {
     second_extends: "extends \"model.ou\"",
     remove_misspelt: "remove plant",
     removed_but_used: "remove delta",
-    prior_with_parameter: "param delta ~ half_normal(sd = gamma)",
+    bound_with_parameter: "param delta ~ uniform(lower = 0, upper = gamma)",
     coupled_to_itself: "couple c -> c (rate = 1)",
     coupling_without_rate: "species d { decay(1) }\ncouple c -> d",
     two_laws: "observe plants ~ stationary(c, error_sd = 1)",

@@ -79,7 +79,8 @@ impl FastCheck {
 /// The exact evaluations that building may take: a part of what sampling without it would.
 fn allowance(exact: &Target, plan: &Plan) -> usize {
     let usual = if exact.cost().value < 1e-3 { 4_000 } else { 1_500 };
-    plan.draws.map_or(usual, |draws| usual.min(draws.saturating_mul(plan.chains).saturating_add(200)))
+    exact.parts.len()
+        * plan.draws.map_or(usual, |draws| usual.min(draws.saturating_mul(plan.chains).saturating_add(200)))
 }
 
 impl Acceleration {

@@ -18,8 +18,12 @@ pub(super) fn warning(model: &Model, gaussian: &Gaussian, seed: u64) -> Option<D
     let whitened = gaussian.whitened_residuals(&mut Xoshiro256PlusPlus::seed_from_u64(seed ^ 0x7768_6974_656e)).ok()?;
     let mut rest = &whitened[..];
     let describe = |observation: &Observation| {
-        let faults = faults(&model.inputs, observation, rest.split_off(..observation.values.len())?);
-        let message = format!("the whitened residuals of `{}` are not white noise: ", observation.data);
+        let faults =
+            faults(model.inputs_of(observation.species), observation, rest.split_off(..observation.values.len())?);
+        let message = format!(
+            "the whitened residuals of `{}` are not white noise: ",
+            model.dynamics.observation_label(observation)
+        );
         (!faults.is_empty()).then(|| message + &in_words(faults, usize::MAX))
     };
     let messages: Vec<_> = model.dynamics.observations.iter().filter_map(describe).collect();

@@ -20,7 +20,7 @@ pub(super) fn warning(model: &Model, mut fitted: &[f64], is_troubled: bool) -> O
         found.extend(sites.into_iter().map(|site| (observation, site)));
     }
     let describe = |&(observation, site): &(&Observation, usize)| {
-        let place = model.inputs.describe_observed(observation, site);
+        let place = model.inputs_of(observation.species).describe_observed(observation, site);
         format!("`{}` is {} at {place}", observation.data, rounded(observation.values[site], 7))
     };
     let span = &found.first()?.0.span;

@@ -44,7 +44,7 @@ impl Fit {
         settings.check()?;
         Self::check_has_unknowns(model)?;
         let (mut state, exact) = State::searched((model, likelihood), settings.seed, resumed, observer)?;
-        let likelihood = exact.parts[0].statistics.likelihood();
+        let likelihood = &exact.likelihood;
         let summary = Summary {
             model: model.name.clone(),
             method: settings.method,

@@ -85,12 +85,11 @@ fn a_likelihood_in_two_parts_is_the_whole() {
         let seen = &mut half.observations[0];
         (seen.values, seen.weights) =
             (seen.values[cells.clone()].to_vec(), crate::model::Weights::picking(30, cells.map(|cell| cell as u32)));
-        Likelihood::plan(half.into()).unwrap()
+        (String::new(), half)
     });
-    let targets = [
-        Target::new(&model, &likelihood),
-        Target::of_sum(&model.dynamics.parameter_names, model.prior.clone(), &halves),
-    ];
+    let repeated = Likelihood::plan(crate::model::Dynamics::join(halves.into()).unwrap().into()).unwrap();
+    assert_eq!(repeated.parts().len(), 2);
+    let targets = [Target::new(&model, &likelihood), Target::new(&model, &repeated)];
     let (point, spread) = ([21.0, 1.5, 0.8, 0.1], Mat::from_fn(2, 2, |row, column| 0.1 * (1 + row * column) as f64));
     let [whole, sum] = targets.each_ref().map(|target| {
         let mut evaluator = target.evaluator();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::model::{Binary, Dynamics, Expression, Field, Law, TermKind, Unary, Velocity};
+use crate::model::{Dynamics, Expression, Field, Law, TermKind, Velocity};
 
 /// What an expression does in a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,16 +49,27 @@ fn expressions(dynamics: &mut Dynamics) -> Vec<(Role, &mut Expression)> {
     found
 }
 
-pub(super) fn mentions(expression: &Expression, data: &str) -> bool {
-    let mut found = false;
-    expression.for_each_leaf(&mut |leaf| found |= matches!(leaf, Expression::Field(field) if field.name == data));
-    found
+/// Why the effect of a change in a data set is not worked out, if it is not.
+pub(super) fn unsupported(dynamics: &Dynamics, data: &str) -> Option<&'static str> {
+    let scales_rows = |expression: &Expression| {
+        expression
+            .any_operand(&mut |operand| matches!(operand, Expression::Patchwork(own) if own.written.mentions(data)))
+    };
+    if dynamics.repeats.len() > 1 {
+        Some("the model has several repeats")
+    } else if expressions(&mut dynamics.clone()).iter().any(|(_, expression)| scales_rows(expression)) {
+        Some("a group of parameters scales it row by row")
+    } else if dynamics.latents.iter().any(crate::model::LatentField::drives_a_species) {
+        Some("a latent field drives a species")
+    } else {
+        None
+    }
 }
 
 /// The expressions that use a data set.
 pub(super) fn uses(dynamics: &Dynamics, data: &str) -> Vec<(Role, Expression)> {
     let mut copy = dynamics.clone();
-    let using = expressions(&mut copy).into_iter().filter(|(_, expression)| mentions(expression, data));
+    let using = expressions(&mut copy).into_iter().filter(|(_, expression)| expression.mentions(data));
     using.map(|(role, expression)| (role, expression.clone())).collect()
 }
 
@@ -77,32 +88,13 @@ pub(super) fn replace(dynamics: &mut Dynamics, field: Field) {
 pub(super) fn slopes(dynamics: &Dynamics, data: &str) -> Option<Vec<(Role, Expression)>> {
     let of_mean = uses(dynamics, data).into_iter().filter(|(role, _)| *role != Role::Noise);
     let is_local = |role| !matches!(role, Role::Operator | Role::Outside);
-    of_mean.map(|(role, expression)| Some((role, slope(&expression, data).filter(|_| is_local(role))?))).collect()
-}
-
-/// The derivative by a data set, if it does not depend on that data set.
-fn slope(expression: &Expression, data: &str) -> Option<Expression> {
-    let free = |operand: &Expression| !mentions(operand, data);
-    Some(match expression {
-        _ if free(expression) => Expression::Constant(0.0),
-        Expression::Field(_) => Expression::Constant(1.0),
-        Expression::Unary(Unary::Negate, operand) => Expression::unary(Unary::Negate, slope(operand, data)?),
-        Expression::Binary(operator @ (Binary::Add | Binary::Subtract), left, right) => {
-            Expression::binary(*operator, slope(left, data)?, slope(right, data)?)
-        }
-        Expression::Binary(operator @ (Binary::Multiply | Binary::Divide), left, right) if free(right) => {
-            Expression::binary(*operator, slope(left, data)?, (**right).clone())
-        }
-        Expression::Binary(Binary::Multiply, left, right) if free(left) => {
-            Expression::binary(Binary::Multiply, (**left).clone(), slope(right, data)?)
-        }
-        _ => return None,
-    })
+    of_mean.map(|(role, expression)| Some((role, expression.slope_by(data).filter(|_| is_local(role))?))).collect()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::{Binary, Unary};
 
     #[test]
     fn only_affine_expressions_have_a_slope() {
@@ -111,9 +103,9 @@ mod tests {
         let scaled =
             join(Binary::Divide, join(Binary::Multiply, Expression::Parameter(0), stacks.clone()), cover.clone());
         let affine = join(Binary::Subtract, cover.clone(), scaled);
-        assert_eq!(slope(&affine, "stacks").unwrap().value_at(&[6.0], 0), -2.0);
-        assert_eq!(slope(&affine, "cover"), None);
-        assert_eq!(slope(&join(Binary::Multiply, stacks.clone(), stacks.clone()), "stacks"), None);
-        assert_eq!(slope(&Expression::unary(Unary::Sqrt, stacks), "stacks"), None);
+        assert_eq!(affine.slope_by("stacks").unwrap().value_at(&[6.0], 0), -2.0);
+        assert_eq!(affine.slope_by("cover"), None);
+        assert_eq!(join(Binary::Multiply, stacks.clone(), stacks.clone()).slope_by("stacks"), None);
+        assert_eq!(Expression::unary(Unary::Sqrt, stacks).slope_by("stacks"), None);
     }
 }

@@ -74,8 +74,11 @@ impl Scenario {
 fn check_changeable(model: &Model, data: &str) -> Result<()> {
     let acts = |data: &str| influence::uses(&model.dynamics, data).iter().any(|(role, _)| *role != Role::Noise);
     model.inputs.set(data)?;
+    if let Some(fault) = influence::unsupported(&model.dynamics, data) {
+        return Err(Diagnostic::input(format!("a scenario cannot change `{data}`, since {fault}")));
+    }
     let at_stations = model.dynamics.observations.iter().filter(|observation| observation.offset_on_cells.is_none());
-    if let Some(observation) = at_stations.into_iter().find(|seen| influence::mentions(&seen.offset, data)) {
+    if let Some(observation) = at_stations.into_iter().find(|seen| seen.offset.mentions(data)) {
         return Err(Diagnostic::input(format!("`{data}` is in an offset that is known only at the stations"))
             .related(&observation.span, "this offset")
             .hint("a scenario needs it on every cell: read its covariates as `field` data"));

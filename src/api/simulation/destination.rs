@@ -10,7 +10,9 @@ use crate::run::{create_folder, replace_file};
 
 /// A file for each `observe`.
 pub(super) fn paths(out: &Path, model: &Model) -> Result<Vec<PathBuf>> {
-    let observations = &model.dynamics.observations;
+    let mut observations = Vec::from_iter(&model.dynamics.observations);
+    let mut met = std::collections::HashSet::new();
+    observations.retain(|observation| met.insert(&observation.data));
     let paths = if observations.len() == 1 && !out.is_dir() {
         vec![out.to_owned()]
     } else if out.is_dir() || (out.extension().is_none() && !out.exists()) {

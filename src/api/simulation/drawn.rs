@@ -8,24 +8,28 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::Domain;
 use crate::model::{Contents, DataKind, DataSet, Model};
 
-/// The simulated values of one `observe`.
-pub(super) struct Drawn<'a> {
+/// The simulated values of one `observe`, over all repeats.
+pub(super) struct DrawnSet<'a>(Vec<Drawn<'a>>);
+
+/// The same in one repeat.
+struct Drawn<'a> {
     set: &'a DataSet,
     domain: &'a Domain,
     cells: Vec<usize>,
     points: Option<&'a Points>,
     /// On the scale of the file: any `transform` is undone.
-    pub values: Vec<f64>,
+    values: Vec<f64>,
 }
 
-impl<'a> Drawn<'a> {
+impl<'a> DrawnSet<'a> {
     /// `values` runs through the model's observations in order.
     pub fn split(model: &'a Model, values: &[f64]) -> Result<Vec<Self>> {
         let mut values = values.iter();
-        let mut sets = Vec::new();
+        let mut sets: Vec<Self> = Vec::new();
         for observation in &model.dynamics.observations {
-            let set = model.inputs.set(&observation.data)?;
-            let contents = (set.kind == DataKind::Points).then(|| model.inputs.contents(&set.name)).transpose()?;
+            let inputs = model.inputs_of(observation.species);
+            let set = inputs.set(&observation.data)?;
+            let contents = (set.kind == DataKind::Points).then(|| inputs.contents(&set.name)).transpose()?;
             let points = if let Some(Contents::Points(points)) = contents { Some(points) } else { None };
             let own = values.by_ref().take(observation.values.len());
             let own: Vec<_> = own.map(|&value| if set.request.log { value.exp() } else { value }).collect();
@@ -34,43 +38,74 @@ impl<'a> Drawn<'a> {
                     .at(&observation.span)
                     .hint("check the values of the parameters; with `transform = \"log\"`, the model describes logarithms"));
             }
-            sets.push(Self {
-                set,
-                domain: &model.inputs.domain,
-                cells: observation.weights.main_cells(),
-                points,
-                values: own,
-            });
+            let drawn =
+                Drawn { set, domain: &inputs.domain, cells: observation.weights.main_cells(), points, values: own };
+            match sets.iter_mut().find(|known| known.name() == set.name) {
+                Some(known) => known.0.push(drawn),
+                None => sets.push(Self(vec![drawn])),
+            }
         }
         Ok(sets)
     }
 
     pub fn name(&self) -> &str {
-        &self.set.name
+        self.0[0].name()
+    }
+
+    pub fn values(&self) -> Vec<f64> {
+        self.0.iter().flat_map(|drawn| drawn.values.iter().copied()).collect()
+    }
+
+    /// The rows of one repeat follow those of the last.
+    pub fn csv(&self) -> Result<Vec<u8>> {
+        let mut table = self.0[0].csv()?;
+        for more in &self.0[1..] {
+            let rows = more.csv()?;
+            let mut reader = csv::Reader::from_reader(rows.as_slice());
+            let heading = reader.byte_headers().map(drop).map_or(0, |()| reader.position().byte() as usize);
+            table.extend_from_slice(&rows[heading..]);
+        }
+        Ok(table)
     }
 
     /// The contents of a file, in the format that its name calls for.
     pub fn file(&self, path: &Path) -> Result<Vec<u8>> {
+        self.0[0].raster(path, self.0.len() > 1).unwrap_or_else(|| self.csv())
+    }
+
+    /// A warning if the `data` line would not get these values back from the file, as when it names another `crs`.
+    pub fn doubt(&self, path: &Path) -> Option<Diagnostic> {
+        self.0.iter().find_map(|drawn| drawn.doubt(path))
+    }
+}
+
+impl Drawn<'_> {
+    fn name(&self) -> &str {
+        &self.set.name
+    }
+
+    /// `None` if the name calls for a table.
+    fn raster(&self, path: &Path, is_repeated: bool) -> Option<Result<Vec<u8>>> {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let raster = |encode: fn(&Domain, &[Layer]) -> Result<Vec<u8>>| {
             encode(self.domain, &[Layer { name: self.value_name(), units: None, values: &self.on_cells() }])
         };
-        match (extension.as_str(), self.set.kind) {
-            ("nc" | "nc4", DataKind::Field) => raster(data::netcdf_bytes),
-            ("tif" | "tiff", DataKind::Field) => raster(data::geotiff_bytes),
+        Some(match (extension.as_str(), self.set.kind) {
+            ("nc" | "nc4", DataKind::Field) if !is_repeated => raster(data::netcdf_bytes),
+            ("tif" | "tiff", DataKind::Field) if !is_repeated => raster(data::geotiff_bytes),
             ("nc" | "nc4" | "tif" | "tiff" | "asc" | "xlsx" | "xls" | "gz" | "shp" | "dbf" | "zip", _) => {
                 Err(Diagnostic::input(format!("`{}` cannot be written as a `.{extension}` file", self.name()))
                     .hint(format!("write a `.csv`, and fit it with `--data {}=FILE.csv`", self.name())))
             }
-            _ => self.csv(),
-        }
+            _ => return None,
+        })
     }
 
     fn value_name(&self) -> &str {
         self.set.request.value.as_deref().unwrap_or("value")
     }
 
-    pub fn csv(&self) -> Result<Vec<u8>> {
+    fn csv(&self) -> Result<Vec<u8>> {
         let mut table = Vec::new();
         let written = match self.points {
             Some(points) => {
@@ -126,8 +161,7 @@ impl<'a> Drawn<'a> {
         writer.flush()
     }
 
-    /// A warning if the `data` line would not get these values back from the file, as when it names another `crs`.
-    pub fn doubt(&self, path: &Path) -> Option<Diagnostic> {
+    fn doubt(&self, path: &Path) -> Option<Diagnostic> {
         if !path.is_file() {
             return None;
         }

@@ -14,7 +14,7 @@ use serde_json::{Map, Value, json};
 use super::{Fit, Model, ModelSource, Monitor};
 use crate::diagnostic::Result;
 use crate::model::Purpose;
-use drawn::Drawn;
+use drawn::DrawnSet;
 
 /// How to simulate, and where the data go.
 #[derive(Clone, Debug)]
@@ -100,12 +100,12 @@ impl Simulation {
         let (point, compiled) = (point(random), &model.compiled);
         let paths = options.out.as_ref().map_or(Ok(Vec::new()), |out| destination::paths(out, compiled))?;
         let drawn = model.likelihood()?.at(&point)?.draw_observations(random)?;
-        let sets = Drawn::split(compiled, &drawn)?;
+        let sets = DrawnSet::split(compiled, &drawn)?;
         for (set, path) in sets.iter().zip(&paths) {
             destination::write(path, &set.file(path)?, compiled, options.force, monitor)?;
             monitor.tell(&set.doubt(path));
         }
-        let sets = sets.into_iter().map(|set| (set.name().to_owned(), set.values)).collect();
+        let sets = sets.into_iter().map(|set| (set.name().to_owned(), set.values())).collect();
         Ok(Self { model, seed: options.seed, point, drawn, sets, paths })
     }
 
@@ -119,7 +119,7 @@ impl Simulation {
     /// # Errors
     /// The model observes several.
     pub fn csv(&self) -> Result<Vec<u8>> {
-        match &Drawn::split(&self.model.compiled, &self.drawn)?[..] {
+        match &DrawnSet::split(&self.model.compiled, &self.drawn)?[..] {
             [only] => only.csv(),
             several => Err(destination::need_a_file_each(several.len())),
         }

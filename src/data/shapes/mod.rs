@@ -2,6 +2,7 @@
 //! and a place of the domain is converted to those to see where it lies.
 
 mod geojson;
+mod partition;
 mod read;
 mod rings;
 mod shapefile;

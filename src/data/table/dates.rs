@@ -52,7 +52,7 @@ fn has_word(heading: &str, words: &str) -> bool {
 
 impl Table {
     /// Whether most of a column's first cells are dates with at least a month. Plain digits count only if `compact`.
-    pub(super) fn holds_dates(&self, column: usize, rows: &[usize], compact: bool) -> bool {
+    pub fn holds_dates(&self, column: usize, rows: &[usize], compact: bool) -> bool {
         let cells: Vec<_> =
             rows.iter().map(|&row| self.cell(row, column)).filter(|cell| !is_missing(cell)).take(20).collect();
         let is_date = |cell: &&&str| {

@@ -94,7 +94,7 @@ impl Table {
 
     fn nothing_selected(&self, rows: &[usize], column: usize, selection: &Selection) -> Diagnostic {
         let which = if rows.len() < self.row_count() { "remaining row" } else { "row" };
-        let fault = Diagnostic::input(format!("no {which} of `{}` has {selection}", self.file));
+        let fault = Diagnostic::absence(format!("no {which} of `{}` has {selection}", self.file));
         let values = self.distinct(column, rows);
         let counts_days = |value: &String| value.parse().is_ok_and(|days: f64| (2e4..8e4).contains(&days));
         let fault = match (selection.choice.period(), self.holds_dates(column, rows, true)) {

@@ -50,14 +50,18 @@ impl Mesh {
 
     /// Within a triangle, a vertex's cell is where its barycentric coordinate is the largest.
     pub(super) fn locate(&self, point: [f64; 2], centres: &[[f64; 2]]) -> Option<usize> {
+        self.barycentric(point, centres)?.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(vertex, _)| vertex)
+    }
+
+    /// The vertices of the triangle that holds a point, each with its coordinate.
+    pub(super) fn barycentric(&self, point: [f64; 2], centres: &[[f64; 2]]) -> Option<[(usize, f64); 3]> {
         let [column, row] = self.bucket(point);
         self.buckets[row * self.side + column].iter().find_map(|&triangle| {
             let shares = rotations(self.triangles[triangle as usize]).map(|[vertex, next, last]| {
                 let (next, last) = (centres[next as usize], centres[last as usize]);
-                (cross(point, next, last) / cross(centres[vertex as usize], next, last), vertex as usize)
+                (vertex as usize, cross(point, next, last) / cross(centres[vertex as usize], next, last))
             });
-            let inside = shares.iter().all(|&(share, _)| share >= -1e-7);
-            shares.into_iter().filter(|_| inside).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, vertex)| vertex)
+            shares.iter().all(|&(_, share)| share >= -1e-7).then_some(shares)
         })
     }
 

@@ -172,8 +172,10 @@ impl Trajectory<'_, '_, '_> {
             .evaluator
             .gradient(&position.point, Mat::new().as_ref(), Wanted::All)
             .map_err(|rejection| rejection.cause)?;
-        let slopes =
-            of_likelihood.iter().zip(space.density.log_prior_gradient(&position.point)).map(|(one, other)| one + other);
+        let slopes = of_likelihood
+            .iter()
+            .zip(space.density.log_prior_gradient(&position.point, &[]))
+            .map(|(one, other)| one + other);
         let by_coordinate = space.transforms.iter().zip(&position.unconstrained).zip(slopes);
         Ok(by_coordinate
             .map(|((transform, &x), slope)| slope * transform.slope(x) + transform.log_slope_derivative(x))

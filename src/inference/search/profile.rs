@@ -166,7 +166,9 @@ impl Slice<'_, '_> {
             Mat::from_fn(linear.len(), trial.spread.ncols(), |row, column| trial.spread[(linear[row], column)]);
         let spread: MatRef<f64> = spread.get(.., ..if *goal == Goal::Mass { spread.ncols() } else { 0 });
         let of_likelihood = self.evaluator.borrow_mut().gradient(&trial.point, spread, wanted).ok()?;
-        let of_prior = space.density.log_prior_gradient(&trial.point);
+        let mut variances = vec![0.0; trial.point.len()];
+        linear.iter().zip(spread.row_iter()).for_each(|(&parameter, row)| variances[parameter] = row.squared_norm_l2());
+        let of_prior = space.density.log_prior_gradient(&trial.point, &variances);
         let slope = |(&(parameter, transform), &coordinate): (&(usize, Transform), &f64)| {
             let of_jacobian = if *goal == Goal::Mass { transform.log_slope_derivative(coordinate) } else { 0.0 };
             (of_likelihood[parameter] + of_prior[parameter]) * transform.slope(coordinate) + of_jacobian

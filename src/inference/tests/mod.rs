@@ -66,7 +66,7 @@ impl Density for Known {
         (0..point.len()).map(|parameter| self.log_prior_of(parameter, point)).sum()
     }
 
-    fn log_prior_gradient(&self, point: &[f64]) -> Vec<f64> {
+    fn log_prior_gradient(&self, point: &[f64], _: &[f64]) -> Vec<f64> {
         point.iter().map(|value| -value / self.prior_sd.powi(2)).collect()
     }
 

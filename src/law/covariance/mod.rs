@@ -6,6 +6,7 @@ mod diagonal;
 mod iterative;
 mod products;
 mod sparse;
+mod updated;
 
 pub(super) use arrangement::{Arrangement, Precision};
 pub(super) use dense::{DenseCovariance, LEAST_PIVOT_SHARE, Signal};
@@ -13,3 +14,4 @@ pub(super) use diagonal::NoSignal;
 pub(super) use iterative::{GuideLaw, IterativeLaw, Probing, Structure};
 pub(super) use products::SignalProducts;
 pub(super) use sparse::SparseLaw;
+pub(super) use updated::UpdatedLaw;

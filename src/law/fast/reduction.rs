@@ -61,9 +61,10 @@ struct Builder<'a> {
 pub(super) fn reducible(sufficient: &SufficientStatistics) -> Vec<bool> {
     let (process, count) = (sufficient.process(), sufficient.process().species_count());
     let settled = !matches!(process.dynamics.law, Law::Snapshot { .. });
+    let is_driven = process.dynamics.latents.iter().any(crate::model::LatentField::drives_a_species);
     let suits = |species: usize| {
         let mut own = process.pieces.iter().filter(|piece| piece.origin == species || piece.target == species);
-        settled && !process.fluctuates(species) && own.all(Piece::is_fixed)
+        settled && !is_driven && !process.fluctuates(species) && own.all(Piece::is_fixed)
     };
     (0..count).map(|species| (0..count).filter(|&other| process.network.reaches(other, species)).all(suits)).collect()
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::reduction::reducible;
 use crate::law::statistics::SufficientStatistics;
-use crate::model::{Binary, Expression, Law, Unary};
+use crate::model::{Binary, Expression, Inlet, Law, Unary};
 
 /// With more costly parameters than this there is no fast form to gain.
 const MOST_PARAMETERS: usize = 60;
@@ -78,6 +78,15 @@ impl Constraints<'_> {
                 self.require(operand, &none);
                 none
             }
+            Expression::Patchwork(patchwork) => {
+                let power = patchwork.scalars.iter().find_map(|scalar| self.power(scalar))?;
+                patchwork.scalars.iter().for_each(|scalar| self.require(scalar, &power));
+                power
+            }
+            Expression::Point(placement) => {
+                placement.place.iter().for_each(|coordinate| self.require(coordinate, &none));
+                none
+            }
             Expression::Constant(_) | Expression::Field(_) => none,
         })
     }
@@ -100,6 +109,14 @@ impl Constraints<'_> {
             of_shape
                 .iter()
                 .for_each(|power| piece.shape.expressions().iter().for_each(|part| self.require(part, power)));
+        }
+        for field in &process.dynamics.latents {
+            self.require(&field.range, &none);
+            let variance = self.power(&field.variance);
+            for ((inlet, coefficient), variance) in field.inlets.iter().zip(variance.iter().cycle()) {
+                let response = if matches!(inlet, Inlet::Source(_)) { &operator } else { &none };
+                self.require(coefficient, &(0.5 * (&covariance - variance) + response));
+            }
         }
         statistics.offset_shapes().for_each(|shape| self.require(shape, &none));
         statistics.structural_errors().for_each(|sd| self.require(sd, &(0.5 * &covariance)));

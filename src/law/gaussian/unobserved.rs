@@ -17,7 +17,7 @@ impl Likelihood {
     /// The same law, seen at nothing but these cells of these species. `None` if no route takes that
     /// in the memory that there is.
     pub fn seen_at(&self, cells: &[(usize, usize)]) -> Option<Self> {
-        let Dynamics { domain, parameter_names, species, couplings, law, observations } = &**self.dynamics();
+        let Dynamics { domain, parameter_names, species, couplings, law, observations, .. } = &**self.dynamics();
         let station = |&(species, cell): &(usize, usize)| Observation {
             species,
             weights: Weights::picking(domain.cell_count(), [cell as u32]),
@@ -34,6 +34,8 @@ impl Likelihood {
             couplings: couplings.clone(),
             law: law.clone(),
             observations: cells.iter().map(station).collect(),
+            latents: Vec::new(),
+            repeats: Vec::new(),
         };
         let local = Self::of(self.process.variant(Arc::new(dynamics))).ok()?;
         local.require_memory().ok()?;

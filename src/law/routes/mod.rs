@@ -6,10 +6,13 @@ mod dense;
 mod low_rank;
 mod matrix_free;
 mod noiseless;
+mod repeated;
 mod reversible;
 mod route;
 mod sar;
 mod sar_factors;
+
+use std::sync::Arc;
 
 pub(super) use car::is_reversible;
 use car::{ConditionalAutoregression, check_stand_in};
@@ -18,10 +21,13 @@ use dense::Dense;
 use low_rank::LowRank;
 pub(super) use matrix_free::MatrixFree;
 use noiseless::Noiseless;
+pub(super) use repeated::add_error_terms;
+use repeated::{Part, Repeated};
 pub(crate) use route::RouteSummary;
 pub(super) use route::{Problem, Route};
 use sar::SimultaneousAutoregression;
 
+use super::sites::Sites;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::model::Law;
 
@@ -44,14 +50,44 @@ const FEW_SITES: usize = 1_000;
 /// An estimate must be quicker than every exact route with this many probes, which meet most tolerances.
 const AMPLE_PROBES: usize = 192;
 
-/// Every route that suits the model, the quickest first. Without `probes`, only the exact ones.
-pub(super) fn routes(problem: &Problem, probes: Option<usize>) -> Result<Vec<Box<dyn Route>>> {
-    if problem.process.dynamics.law == (Law::Stationary { exact: false }) {
-        check_stand_in(problem.process)?;
+/// Which routes are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Planning {
+    Exact,
+    /// An estimate from so many probes, where that is the quickest.
+    Probes(usize),
+    /// The preconditioner in place of the covariance.
+    Guide,
+}
+
+/// Every route that suits the model, the quickest first.
+pub(super) fn routes(problem: &Problem, planning: Planning) -> Result<Vec<Box<dyn Route>>> {
+    let (process, dynamics) = (problem.process, &problem.process.dynamics);
+    for repeat in (0..dynamics.repeat_count()).filter(|_| dynamics.law == (Law::Stationary { exact: false })) {
+        check_stand_in(&process.variant(Arc::new(dynamics.repeat(repeat))))?;
+    }
+    if dynamics.repeat_count() == 1 {
+        return of_one_repeat(problem, planning);
+    }
+    let mut first = 0;
+    let part = |repeat: usize| {
+        let sites = Arc::new(Sites::of(process, dynamics.observations_of(repeat))?);
+        first += sites.len();
+        let routes = of_one_repeat(&Problem { process, sites: &sites }, planning)?;
+        Ok(Part { sites: first - sites.len()..first, random: sites.random.clone(), routes })
+    };
+    Ok(vec![Box::new(Repeated::new(process, (0..dynamics.repeat_count()).map(part).collect::<Result<_>>()?))])
+}
+
+fn of_one_repeat(problem: &Problem, planning: Planning) -> Result<Vec<Box<dyn Route>>> {
+    if let Some(guide) = (planning == Planning::Guide).then(|| MatrixFree::plan_guide(problem)).flatten() {
+        return Ok(vec![guide]);
     }
     let mut routes: Vec<_> = PLANNERS.iter().filter_map(|plan| plan(problem)).collect();
     routes.sort_by(|one, other| one.summary().seconds.total_cmp(&other.summary().seconds));
-    if let Some(probes) = probes.filter(|_| problem.sites.len() > FEW_SITES) {
+    if let Planning::Probes(probes) = planning
+        && problem.sites.len() > FEW_SITES
+    {
         let exact = routes.first().map_or(f64::INFINITY, |route| route.summary().seconds);
         let ample = MatrixFree::plan_estimate(problem, probes.max(AMPLE_PROBES));
         if ample.is_some_and(|ample| ample.summary().seconds < exact) {

@@ -1,11 +1,14 @@
 //! The part of the gradient that passes through the statistics: by adjoints, or else by differences.
 
+use std::collections::BTreeSet;
+
 use faer::{Mat, MatRef, RowRef};
 
 use super::design::{Entry, Values};
 use super::{Form, SufficientStatistics, Weighing, Workings};
 use crate::law::latent::{Covariance, MeanSlopes, Outcome, StateLaw};
 use crate::law::sites::{add_error_gradient, error_variances};
+use crate::model::{Expression, LatentField};
 use crate::process::{Adjoint, Stack, add_multiple};
 
 /// The step of a central difference, as a share of the parameter.
@@ -56,9 +59,14 @@ pub(super) struct ColumnSlopes {
 }
 
 impl SufficientStatistics {
-    /// Whether gradients take one evaluation's worth of work, and not two for each parameter of the covariance.
-    pub fn has_derivatives(&self) -> bool {
-        self.unit.routes[0].has_derivatives()
+    /// The parameters whose derivatives take two further evaluations each.
+    pub fn differenced(&self) -> BTreeSet<usize> {
+        let latents = &self.unit.dynamics().latents;
+        if !self.unit.routes[0].has_derivatives() || latents.iter().any(LatentField::drives_a_species) {
+            return self.in_covariance();
+        }
+        let of_latents = latents.iter().flat_map(LatentField::expressions);
+        of_latents.flat_map(Expression::parameters).collect()
     }
 
     /// The gradient at fixed `multiples` of the columns and a fixed `scale`. Each further column of multiples adds
@@ -75,9 +83,7 @@ impl SufficientStatistics {
         let mut gradient = exact.unwrap_or_else(|| {
             (0..point.len()).map(|index| if self.costly.contains(&index) { f64::NAN } else { 0.0 }).collect()
         });
-        if !self.has_derivatives() {
-            self.in_covariance().into_iter().for_each(|parameter| gradient[parameter] = f64::NAN);
-        }
+        self.differenced().into_iter().for_each(|parameter| gradient[parameter] = f64::NAN);
         let lacking: Vec<usize> = (0..point.len()).filter(|&index| !gradient[index].is_finite()).collect();
         let differences = self.exact.map(&lacking, |&parameter| self.by_differences(point, parameter, multiples));
         lacking.into_iter().zip(differences).for_each(|(parameter, slope)| gradient[parameter] = slope);

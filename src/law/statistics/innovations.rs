@@ -39,6 +39,7 @@ impl CompleteMap {
         let [species] = sites.random[..] else { return None };
         let suits = unit.dynamics().law == Law::Averaged { window: Expression::Constant(1.0), exact: false }
             && unit.route().name == "sparse"
+            && unit.fields.is_none()
             && process.noise_terms(species).all(|(_, range)| range.is_none())
             && sites.len() == process.cell_count()
             && sites.all.iter().all(|site| site.species as usize == species && !site.has_error);

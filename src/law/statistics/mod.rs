@@ -30,7 +30,7 @@ use scale::Scale;
 use super::Likelihood;
 use super::latent::{Covariance, Latent, Outcome, Solution, overflow, singular};
 use super::sites::error_variances;
-use crate::model::Expression;
+use crate::model::{Expression, LatentField};
 use crate::process::{Piece, Process, Stack, System, is_affine_in};
 
 /// The most observations for which the statistics are their covariance matrix.
@@ -84,7 +84,7 @@ impl SufficientStatistics {
     pub fn new(exact: &Likelihood) -> Arc<Self> {
         let has_errors = exact.sites.all.iter().any(|site| site.has_error);
         let few = exact.sites.len() <= MOST_SIGNAL_SITES;
-        let form = if has_errors && few && exact.routes[0].forms_signal() { Form::Signal } else { Form::Gram };
+        let form = if has_errors && few && exact.forms_signal() { Form::Signal } else { Form::Gram };
         let (scale, dynamics) = Scale::extract(&exact.process, &exact.sites, form == Form::Signal);
         let unit = Likelihood { process: exact.process.variant(Arc::new(dynamics)), ..exact.clone() };
         let (design, complete) = (Design::new(&unit.process, &unit.sites), CompleteMap::of(&unit));
@@ -112,7 +112,8 @@ impl SufficientStatistics {
 
     /// The parameters of the statistics' covariance.
     pub fn in_covariance(&self) -> BTreeSet<usize> {
-        let is_random = |species: usize| self.unit.sites.random.contains(&species);
+        let is_driven = self.unit.dynamics().latents.iter().any(LatentField::drives_a_species);
+        let is_random = |species: usize| is_driven || self.unit.sites.random.contains(&species);
         let pieces = self.process().pieces.iter().filter(|piece| !piece.shape.is_forcing());
         let of_pieces =
             pieces.filter(|piece| is_random(piece.origin) && is_random(piece.target)).flat_map(Piece::parameters);
@@ -127,7 +128,8 @@ impl SufficientStatistics {
     fn covariance_beyond_pieces(&self) -> impl Iterator<Item = &Expression> {
         let noises = self.unit.sites.random.iter().flat_map(|&species| self.process().noise_terms(species));
         let noises = noises.flat_map(|(variance, range)| range.into_iter().chain([variance]));
-        noises.chain(self.unit.dynamics().law.duration()).chain(self.structural_errors())
+        let latents = self.unit.dynamics().latents.iter().flat_map(LatentField::expressions);
+        noises.chain(latents).chain(self.unit.dynamics().law.duration()).chain(self.structural_errors())
     }
 
     /// Those that hold a parameter.

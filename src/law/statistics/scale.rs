@@ -19,7 +19,9 @@ impl Scale {
         let mut unit = Dynamics::clone(&process.dynamics);
         let mut scale = Self { variance: ONE, window: ONE };
         let has_errors = unit.observations.iter().any(|observation| observation.error_sd.is_some());
-        if has_errors && !errors_apart {
+        if !unit.latents.is_empty() {
+            return (scale, unit);
+        } else if has_errors && !errors_apart {
             if sites.random.is_empty() {
                 let sds =
                     unit.observations.iter_mut().filter_map(|seen| Some((seen.error_sd.as_mut()?, seen.values.len())));

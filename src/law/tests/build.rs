@@ -93,7 +93,16 @@ pub fn model(domain: impl Into<Arc<Domain>>, species: Vec<Vec<TermKind>>, law: L
         Species { name: format!("s{index}"), terms, span: span() }
     };
     let species = species.into_iter().enumerate().map(named).collect();
-    Dynamics { domain, parameter_names: Vec::new(), species, couplings: Vec::new(), law, observations: vec![seen] }
+    Dynamics {
+        domain,
+        parameter_names: Vec::new(),
+        species,
+        couplings: Vec::new(),
+        law,
+        observations: vec![seen],
+        latents: Vec::new(),
+        repeats: Vec::new(),
+    }
 }
 
 pub fn plan(dynamics: &Dynamics) -> Likelihood {

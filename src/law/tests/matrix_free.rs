@@ -6,7 +6,7 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::build::assert_near;
-use crate::law::routes::{MatrixFree, Problem, routes};
+use crate::law::routes::{MatrixFree, Planning, Problem, routes};
 use crate::law::{Likelihood, PROBE_COUNTS, standard_error};
 use crate::model::{Dynamics, Model, Overrides};
 
@@ -38,7 +38,7 @@ fn problem(likelihood: &Likelihood) -> Problem<'_> {
 }
 
 fn by_exact_route(likelihood: &Likelihood, name: &str) -> Likelihood {
-    let mut routes = routes(&problem(likelihood), None).unwrap();
+    let mut routes = routes(&problem(likelihood), Planning::Exact).unwrap();
     routes.retain(|route| route.summary().name == name);
     Likelihood { routes: Arc::new(routes), ..likelihood.clone() }
 }

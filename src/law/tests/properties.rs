@@ -9,11 +9,11 @@ use std::sync::Arc;
 use faer::{Col, Mat, MatRef};
 
 use super::build::{averaged, coupling, decay, diffusion, model, noise, observation, rectangle, wind};
-use super::random::random_model;
+use super::random::{random_model, random_repeats};
 use super::reference::{Reference, inverse};
 use crate::diagnostic::Cause;
 use crate::law::latent::Normals;
-use crate::law::routes::{MatrixFree, Problem, Route, routes};
+use crate::law::routes::{MatrixFree, Planning, Problem, Route, routes};
 use crate::law::sites::error_variances;
 use crate::law::{ExactEvaluator, Fields, Gaussian, Likelihood, Linear, SufficientStatistics};
 use crate::model::{Dynamics, Expression, Law};
@@ -72,7 +72,9 @@ impl Trial<'_> {
     /// Leaves out the species that the route does not follow.
     fn covered(&self, mut rows: Mat<f64>) -> Mat<f64> {
         let cells = self.likelihood.process.cell_count();
-        (0..rows.nrows()).filter(|row| !self.gaussian.covers(row / cells)).for_each(|row| rows.row_mut(row).fill(0.0));
+        (0..self.reference.mean.nrows())
+            .filter(|row| !self.gaussian.covers(row / cells))
+            .for_each(|row| rows.row_mut(row).fill(0.0));
         rows
     }
 
@@ -98,10 +100,20 @@ impl Trial<'_> {
     fn check_conditionals(&self) {
         let (reference, precision) = (self.reference, inverse(&self.reference.observed));
         let solved = &precision * &reference.residuals;
-        let expected = &reference.mean + &reference.covariance * reference.reader.transpose() * &solved;
+        let mut expected = &reference.cross * &solved;
+        expected.iter_mut().zip(reference.mean.iter()).for_each(|(change, mean)| *change += mean);
         let [found, expected] = [flat(&self.gaussian.conditional_mean().unwrap()), expected]
             .map(|mean| self.covered(mean.as_mat().to_owned()));
         self.assert_close("conditional mean", found.as_ref(), expected.as_ref());
+
+        let weights = self.covered(Mat::from_fn(reference.mean.nrows(), 1, |row, _| (row as f64).sin()));
+        let fields = weights.col_as_slice(0).chunks(self.likelihood.process.cell_count()).map(<[f64]>::to_vec);
+        let found = Mat::full(1, 1, self.gaussian.variance_of(fields.collect()).unwrap());
+        self.assert_close(
+            "variance",
+            found.as_ref(),
+            (weights.transpose() * &reference.whole_covariance * &weights).as_ref(),
+        );
 
         let density =
             |site: usize| 0.5 * ((precision[(site, site)] / TAU).ln() - solved[site].powi(2) / precision[(site, site)]);
@@ -160,9 +172,9 @@ fn reference_gradient(dynamics: &Dynamics, point: &[f64]) -> Col<f64> {
 /// The model once with each of its routes, leaving out those that pass this point on.
 fn single_routes(whole: &Likelihood, point: &[f64]) -> Vec<Likelihood> {
     let problem = Problem { process: &whole.process, sites: &whole.sites };
-    let mut routes = routes(&problem, None).unwrap();
+    let mut routes = routes(&problem, Planning::Exact).unwrap();
     // With a probe for each site, the estimate has no random error.
-    routes.extend(MatrixFree::plan_estimate(&problem, usize::MAX));
+    routes.extend(MatrixFree::plan_estimate(&problem, usize::MAX).filter(|_| whole.dynamics().repeat_count() == 1));
     let system = Arc::new(System::new(whole.process.clone(), point));
     let errors = error_variances(&whole.dynamics().observations, point).unwrap();
     let passes_on = |route: &dyn Route| match route.latent(&system) {
@@ -184,8 +196,7 @@ fn law_name(dynamics: &Dynamics) -> &'static str {
 }
 
 /// Checks one model, and returns what became of it on each route.
-fn check(seed: u64) -> Vec<String> {
-    let (dynamics, point) = random_model(seed);
+fn check(seed: u64, (dynamics, point): (Dynamics, Vec<f64>)) -> Vec<String> {
     let (reference, law) = (Reference::new(&dynamics, &point), law_name(&dynamics));
     let condition = reference.as_ref().map_or(1.0, |reference| {
         let spectrum = reference.observed_spectrum();
@@ -249,15 +260,15 @@ fn check(seed: u64) -> Vec<String> {
     routes.iter().map(check_route).collect()
 }
 
-fn tally(seeds: Range<u64>) -> BTreeMap<String, usize> {
+fn tally(seeds: Range<u64>, make: fn(u64) -> (Dynamics, Vec<f64>)) -> BTreeMap<String, usize> {
     let mut counts = BTreeMap::new();
-    seeds.flat_map(check).for_each(|outcome| *counts.entry(outcome).or_default() += 1);
+    seeds.flat_map(|seed| check(seed, make(seed))).for_each(|outcome| *counts.entry(outcome).or_default() += 1);
     counts
 }
 
 #[test]
 fn every_route_agrees_with_the_dense_reference() {
-    let counts = tally(0..800);
+    let counts = tally(0..800, random_model);
     let exact_laws = ["snapshot", "stationary", "exact average", "long window"];
     let general_routes = ["dense", "cosine transform", "matrix-free", "estimate"];
     let general = exact_laws.iter().flat_map(|law| general_routes.map(|route| format!("{law}: {route}")));
@@ -269,6 +280,30 @@ fn every_route_agrees_with_the_dense_reference() {
         ["stationary: sparse", "stand-in: sparse", "long window: sparse", "long window: low rank", "Unstable"];
     for outcome in general.chain(special.map(String::from)) {
         assert!(counts.get(&outcome).is_some_and(|&count| count >= 5), "too few cases of `{outcome}`: {counts:#?}");
+    }
+}
+
+#[test]
+fn repeats_groups_points_and_latent_fields_agree_with_the_dense_reference() {
+    let joined = |seed| {
+        let (repeats, point) = random_repeats(seed);
+        let whole = Dynamics::join(repeats.iter().map(|own| (String::new(), own.clone())).collect()).unwrap();
+        let value =
+            |dynamics: &Dynamics| Reference::new(dynamics, &point).ok().map(|reference| reference.log_likelihood());
+        let sum = repeats.iter().map(value).sum::<Option<f64>>().filter(|sum| sum.abs() < 1e4);
+        if let Some(sum) = sum.filter(|_| whole.has_independent_repeats()) {
+            assert!(
+                (value(&whole).unwrap() - sum).abs() < 1e-5 * (1.0 + sum.abs()),
+                "seed {seed}: joining changes the law"
+            );
+        }
+        (whole, point)
+    };
+    let counts = tally(1000..1200, joined);
+    for law in ["snapshot", "stationary", "exact average", "long window"] {
+        let checked: usize =
+            counts.iter().filter(|(outcome, _)| outcome.starts_with(law)).map(|(_, count)| count).sum();
+        assert!(checked >= 10, "too few cases of `{law}`: {counts:#?}");
     }
 }
 

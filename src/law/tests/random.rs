@@ -1,5 +1,7 @@
 //! Small random models that reach every domain, term, law and kind of observation.
 
+use std::sync::Arc;
+
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -7,16 +9,64 @@ use super::build::{coupling, field, mesh, model, observation};
 use crate::domain::{Axis, Crs, Domain, Edge, GridSpec, Nodes};
 use crate::model::Expression::Constant;
 use crate::model::{
-    Binary, Coupling, Dynamics, Expression, Form, Law, Observation, TermKind, Unary, Velocity, Weights,
+    Binary, Coupling, Dynamics, Entry, Expression, Form, Inlet, LatentField, Law, Observation, Patchwork, Placement,
+    Term, TermKind, Unary, Velocity, Weights,
 };
 
 /// A model and a point of its parameters.
 pub fn random_model(seed: u64) -> (Dynamics, Vec<f64>) {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
     let (uniform, absorbing) = (random.random_bool(0.35), random.random_bool(0.3));
-    let mut maker = Maker { random, point: Vec::new(), uniform, absorbing };
+    let mut maker = Maker { random, point: Vec::new(), uniform, absorbing, has_groups: false };
     let dynamics = maker.dynamics();
     (dynamics, maker.point)
+}
+
+/// One or two repeats of a small model with groups, sources at unknown places and latent fields.
+pub fn random_repeats(seed: u64) -> (Vec<Dynamics>, Vec<f64>) {
+    let random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut maker = Maker { random, point: Vec::new(), uniform: false, absorbing: false, has_groups: true };
+    let mut first = loop {
+        (maker.point, maker.uniform, maker.absorbing) = (Vec::new(), maker.chance(0.3), maker.chance(0.3));
+        let dynamics = maker.dynamics();
+        if dynamics.species.len() * dynamics.domain.cell_count() <= 36 {
+            break dynamics;
+        }
+    };
+    let (domain, span) = (first.domain.clone(), first.species[0].span.clone());
+    if domain.dimension().is_some() {
+        let [here, there] = [(); 2].map(|()| domain.centres[maker.below(domain.cell_count())]);
+        let place = [0, 1].map(|axis| {
+            maker.point.push(here[axis] + 0.37 * (there[axis] - here[axis]));
+            // A centre's own coordinate is at a kink.
+            if (here[axis] - there[axis]).abs() < 1e-6 {
+                Constant(here[axis])
+            } else {
+                Expression::Parameter(maker.point.len() - 1)
+            }
+        });
+        let source = Expression::Point(Arc::new(Placement { place, in_degrees: false, domain: Some(domain.clone()) }));
+        let is_inside = domain.as_grid().is_some_and(|grid| !grid.is_masked() && !domain.crs.is_lon_lat());
+        first.species[0].terms.extend(is_inside.then(|| Term { kind: TermKind::Source(source), span: span.clone() }));
+        for name in ["one", "other"] {
+            let field = maker.latent(name, &first);
+            first.latents.extend(maker.chance(0.45).then_some(field));
+        }
+    }
+    let mut repeats = vec![first];
+    if maker.chance(0.7) {
+        let mut second = repeats[0].clone();
+        let loss = TermKind::Decay(maker.coefficient(domain.cell_count(), 0.1, 1.0));
+        second.species[0].terms.extend(maker.chance(0.6).then_some(Term { kind: loss, span }));
+        second.observations.iter_mut().flat_map(|seen| &mut seen.values).for_each(|value| *value = 0.5 - *value);
+        if let Law::Snapshot { time: duration } | Law::Averaged { window: duration, .. } = &mut second.law {
+            *duration = maker.scalar(0.3, 1.5);
+        }
+        repeats.push(second);
+    }
+    let names = Vec::from_iter((0..maker.point.len()).map(|index| format!("p{index}")));
+    repeats.iter_mut().for_each(|repeat| repeat.parameter_names.clone_from(&names));
+    (repeats, maker.point)
 }
 
 struct Maker {
@@ -25,6 +75,7 @@ struct Maker {
     /// Whether the model is to suit the cosine transform, which chance alone would seldom give.
     uniform: bool,
     absorbing: bool,
+    has_groups: bool,
 }
 
 impl Maker {
@@ -56,6 +107,23 @@ impl Maker {
 
     /// A field with values of about this range, which depends on a parameter in one of several ways.
     fn varying(&mut self, count: usize, low: f64, high: f64) -> Expression {
+        if self.has_groups && self.chance(0.5) {
+            let scalars = vec![self.scalar(0.7, 1.3), self.scalar(0.7, 1.3)];
+            let entry = |place: u32| Entry {
+                place,
+                scalar: self.below(2) as u32,
+                weight: self.between(low, high),
+                point: place,
+            };
+            let (entries, written) = ((0..count as u32).map(entry).collect(), Constant(0.0));
+            return Expression::Patchwork(Arc::new(Patchwork {
+                written,
+                amounts: None,
+                places: count,
+                scalars,
+                entries,
+            }));
+        }
         let data = field((0..count).map(|_| self.between(low, high)));
         let negate = |operand| Expression::unary(Unary::Negate, operand);
         let times = |left, right| Expression::binary(Binary::Multiply, left, right);
@@ -99,6 +167,33 @@ impl Maker {
         }
         dynamics.parameter_names = (0..self.point.len()).map(|index| format!("p{index}")).collect();
         dynamics
+    }
+
+    fn latent(&mut self, name: &str, dynamics: &Dynamics) -> LatentField {
+        let (cells, species) = (dynamics.domain.cell_count(), self.below(dynamics.species.len()));
+        let seen = self.below(dynamics.observations.len());
+        let mut inlets = vec![
+            (Inlet::Source(species), self.coefficient(cells, -1.0, 1.0)),
+            (Inlet::Offset(seen), self.coefficient(dynamics.observations[seen].values.len(), 0.3, 1.0)),
+        ];
+        if matches!(dynamics.law, Law::Snapshot { .. }) {
+            inlets.push((Inlet::Initial(species), self.scalar(0.3, 1.0)));
+        }
+        let kept = self.below(inlets.len());
+        let inlets = inlets
+            .into_iter()
+            .enumerate()
+            .filter(|(index, _)| *index == kept || self.chance(0.3))
+            .map(|(_, inlet)| inlet)
+            .collect();
+        LatentField {
+            name: name.into(),
+            variance: self.coefficient(cells, 0.2, 1.5),
+            range: self.scalar(1.0, 3.0),
+            inlets,
+            repeat: self.chance(0.3).then_some(0),
+            span: dynamics.species[0].span.clone(),
+        }
     }
 
     fn grid(&mut self) -> Domain {

@@ -7,7 +7,7 @@ use faer::{Col, Mat, Side};
 
 use crate::diagnostic::Cause;
 use crate::domain::{Axis, Domain, Layout};
-use crate::model::{Dynamics, Expression, Form, Law, TermKind, Velocity};
+use crate::model::{Dynamics, Expression, Form, Inlet, Law, TermKind, Velocity};
 
 /// Vectors run through the cells of one species after another.
 pub struct Reference {
@@ -16,9 +16,12 @@ pub struct Reference {
     pub of_sources: Mat<f64>,
     pub of_initial: Mat<f64>,
     pub mean: Col<f64>,
+    /// What the noise gives.
     pub covariance: Mat<f64>,
-    /// Takes the state to the observations.
-    pub reader: Mat<f64>,
+    /// Of the state and then the latent fields, with the observations.
+    pub cross: Mat<f64>,
+    /// Of the state, with what the latent fields add.
+    pub whole_covariance: Mat<f64>,
     pub residuals: Col<f64>,
     /// The covariance of the observations.
     pub observed: Mat<f64>,
@@ -66,7 +69,42 @@ impl Reference {
             residuals[site] += seen.values[row] - seen.offset.value_at(point, row);
             observed[(site, site)] += seen.error_sd.as_ref().map_or(0.0, |sd| sd.value_at(point, row).powi(2));
         }
-        Ok(Self { operator, of_sources, of_initial, mean, covariance, reader, residuals, observed })
+        let (mut cross, mut whole_covariance) = (&covariance * reader.transpose(), covariance.clone());
+        for field in &dynamics.latents {
+            let variances = Col::from_fn(cells, |cell| field.variance.value_at(point, cell));
+            let root = noise_root(&dynamics.domain, &variances, Some(field.range.value_at(point, 0)));
+            let (mut on_state, mut on_sites) = (Mat::<f64>::zeros(size, cells), Mat::<f64>::zeros(sites.len(), cells));
+            for (inlet, factor) in &field.inlets {
+                let factors = |count| Col::from_fn(count, |index| factor.value_at(point, index));
+                match *inlet {
+                    Inlet::Source(one) => {
+                        on_state += of_sources.subcols(one * cells, cells) * factors(cells).as_diagonal() * &root
+                    }
+                    Inlet::Initial(one) => {
+                        on_state += of_initial.subcols(one * cells, cells) * factors(cells).as_diagonal() * &root
+                    }
+                    Inlet::Offset(index) => {
+                        let own = sites
+                            .iter()
+                            .enumerate()
+                            .filter(|(_, site)| std::ptr::eq(site.0, &dynamics.observations[index]));
+                        for (site, &(seen, row)) in own {
+                            let mut target = on_sites.row_mut(site);
+                            seen.weights.row(row).for_each(|(cell, weight)| {
+                                target += factor.value_at(point, row) * weight * root.row(cell)
+                            });
+                        }
+                    }
+                }
+            }
+            on_sites += &reader * &on_state;
+            observed += &on_sites * on_sites.transpose();
+            whole_covariance += &on_state * on_state.transpose();
+            cross = faer::concat![[cross], [&root * on_sites.transpose()]];
+            let mut of_state = cross.subrows_mut(0, size);
+            of_state += on_state * on_sites.transpose();
+        }
+        Ok(Self { operator, of_sources, of_initial, mean, covariance, cross, whole_covariance, residuals, observed })
     }
 
     pub fn log_likelihood(&self) -> f64 {

@@ -48,7 +48,7 @@ impl Expression {
     pub fn add_scalar_gradient(&self, point: &[f64], weight: f64, gradient: &mut [f64]) {
         match self {
             _ if weight == 0.0 => {}
-            Self::Constant(_) | Self::Field(_) => {}
+            Self::Constant(_) | Self::Field(_) | Self::Patchwork(_) | Self::Point(_) => {}
             Self::Parameter(index) => gradient[*index] += weight,
             Self::Unary(operator, operand) => {
                 operand.add_scalar_gradient(point, chain(weight, operator.slope(operand.value_at(point, 0))), gradient);
@@ -71,6 +71,8 @@ impl Expression {
         let values = |operand: &Self| operand.values(point, weights.len());
         match self {
             _ if !self.has_parameters() => {}
+            Self::Patchwork(patchwork) => patchwork.add_gradient(point, weights, gradient),
+            Self::Point(placement) => placement.add_gradient(point, weights, gradient),
             Self::Unary(operator, operand) if !self.is_scalar() => {
                 let slope = |(value, weight): (f64, &f64)| chain(*weight, operator.slope(value));
                 operand.add_gradient(

@@ -1,8 +1,13 @@
 //! Checked expressions: names resolved, `let`s inlined, constant scalars folded.
 
 mod gradient;
+mod patchwork;
+mod placement;
 
 use std::sync::Arc;
+
+pub(crate) use patchwork::{Entry, Patchwork};
+pub(crate) use placement::Placement;
 
 /// A scalar or a field. Vector fields are pairs of these.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,6 +17,8 @@ pub(crate) enum Expression {
     Parameter(usize),
     /// Data are never folded into their neighbours, so that a scenario can replace them.
     Field(Arc<Field>),
+    Patchwork(Arc<Patchwork>),
+    Point(Arc<Placement>),
     Unary(Unary, Arc<Expression>),
     Binary(Binary, Arc<Expression>, Arc<Expression>),
 }
@@ -122,6 +129,29 @@ impl Expression {
         self.constant() == Some(0.0)
     }
 
+    /// The scalars within a patchwork or a point.
+    pub fn inner_scalars(&self) -> Option<&[Self]> {
+        match self {
+            Self::Patchwork(patchwork) => Some(&patchwork.scalars),
+            Self::Point(placement) => Some(&placement.place),
+            _ => None,
+        }
+    }
+
+    /// Whether `test` holds for anything that the operators join. It does not look into patchworks and points.
+    pub fn any_operand(&self, test: &mut impl FnMut(&Self) -> bool) -> bool {
+        match self {
+            Self::Unary(_, operand) => operand.any_operand(test),
+            // A long sum leans to the left, so its right operand answers sooner.
+            Self::Binary(_, left, right) => right.any_operand(test) || left.any_operand(test),
+            operand => test(operand),
+        }
+    }
+
+    pub fn holds_a_point(&self) -> bool {
+        self.any_operand(&mut |operand| matches!(operand, Self::Point(_)))
+    }
+
     /// Calls `visit` on every constant, parameter and field.
     pub fn for_each_leaf(&self, visit: &mut impl FnMut(&Self)) {
         match self {
@@ -130,19 +160,57 @@ impl Expression {
                 left.for_each_leaf(visit);
                 right.for_each_leaf(visit);
             }
-            leaf => visit(leaf),
+            leaf => match leaf.inner_scalars() {
+                Some(scalars) => scalars.iter().for_each(|scalar| scalar.for_each_leaf(visit)),
+                None => visit(leaf),
+            },
         }
     }
 
-    /// The expression with the leaves replaced for which `replace` gives something.
+    /// The expression with the leaves replaced for which `replace` gives something. A patchwork or a point is offered
+    /// whole, and then by its own leaves.
     pub fn map_leaves(&self, replace: &impl Fn(&Self) -> Option<Self>) -> Self {
         match self {
             Self::Unary(operator, operand) => Self::unary(*operator, operand.map_leaves(replace)),
             Self::Binary(operator, left, right) => {
                 Self::binary(*operator, left.map_leaves(replace), right.map_leaves(replace))
             }
-            leaf => replace(leaf).unwrap_or_else(|| leaf.clone()),
+            leaf => replace(leaf).unwrap_or_else(|| match leaf {
+                Self::Patchwork(own) => {
+                    let scalars = own.scalars.iter().map(|scalar| scalar.map_leaves(replace)).collect();
+                    Self::Patchwork(Arc::new(Patchwork { scalars, ..Patchwork::clone(own) }))
+                }
+                Self::Point(own) => {
+                    let place = own.place.each_ref().map(|coordinate| coordinate.map_leaves(replace));
+                    Self::Point(Arc::new(Placement { place, ..Placement::clone(own) }))
+                }
+                leaf => leaf.clone(),
+            }),
         }
+    }
+
+    /// Whether it holds the data set of this name as a field.
+    pub fn mentions(&self, name: &str) -> bool {
+        self.any_operand(&mut |operand| matches!(operand, Self::Field(field) if field.name == name))
+    }
+
+    /// The derivative by the field of this name, if that does not depend on the field.
+    pub fn slope_by(&self, name: &str) -> Option<Self> {
+        Some(match self {
+            _ if !self.mentions(name) => Self::Constant(0.0),
+            Self::Field(_) => Self::Constant(1.0),
+            Self::Unary(Unary::Negate, operand) => Self::unary(Unary::Negate, operand.slope_by(name)?),
+            Self::Binary(operator @ (Binary::Add | Binary::Subtract), left, right) => {
+                Self::binary(*operator, left.slope_by(name)?, right.slope_by(name)?)
+            }
+            Self::Binary(operator @ (Binary::Multiply | Binary::Divide), left, right) if !right.mentions(name) => {
+                Self::binary(*operator, left.slope_by(name)?, (**right).clone())
+            }
+            Self::Binary(Binary::Multiply, left, right) if !left.mentions(name) => {
+                Self::binary(Binary::Multiply, (**left).clone(), right.slope_by(name)?)
+            }
+            _ => return None,
+        })
     }
 
     /// The parameters used, in order and without repeats.
@@ -157,12 +225,10 @@ impl Expression {
     }
 
     pub fn any_leaf(&self, test: &impl Fn(&Self) -> bool) -> bool {
-        match self {
-            Self::Unary(_, operand) => operand.any_leaf(test),
-            // A long sum leans to the left, so its right operand answers sooner.
-            Self::Binary(_, left, right) => right.any_leaf(test) || left.any_leaf(test),
-            leaf => test(leaf),
-        }
+        self.any_operand(&mut |operand| match operand.inner_scalars() {
+            Some(scalars) => scalars.iter().any(|scalar| scalar.any_leaf(test)),
+            None => test(operand),
+        })
     }
 
     pub fn has_parameters(&self) -> bool {
@@ -170,7 +236,7 @@ impl Expression {
     }
 
     pub fn is_scalar(&self) -> bool {
-        !self.any_leaf(&|leaf| matches!(leaf, Self::Field(_)))
+        !self.any_operand(&mut |operand| !matches!(operand, Self::Constant(_) | Self::Parameter(_)))
     }
 
     /// The value at one cell or observation. A scalar has the same value at every `index`.
@@ -179,6 +245,8 @@ impl Expression {
             Self::Constant(value) => *value,
             Self::Parameter(parameter) => parameters[*parameter],
             Self::Field(field) => field.values[index],
+            Self::Patchwork(patchwork) => patchwork.value_at(parameters, index),
+            Self::Point(placement) => placement.value_at(parameters, index),
             Self::Unary(operator, operand) => operator.apply(operand.value_at(parameters, index)),
             Self::Binary(operator, left, right) => {
                 operator.apply(left.value_at(parameters, index), right.value_at(parameters, index))
@@ -202,6 +270,8 @@ impl Expression {
         match self {
             Self::Constant(_) | Self::Parameter(_) => Value::Scalar(self.value_at(parameters, 0)),
             Self::Field(field) => Value::Field(field.values.clone()),
+            Self::Patchwork(patchwork) => Value::Field(patchwork.values(parameters)),
+            Self::Point(placement) => Value::Field(placement.values(parameters)),
             Self::Unary(operator, operand) => match operand.evaluate(parameters) {
                 Value::Scalar(value) => Value::Scalar(operator.apply(value)),
                 Value::Field(values) => map(values, |_, value| operator.apply(value)),

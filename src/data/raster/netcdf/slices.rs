@@ -92,7 +92,7 @@ pub(super) fn choose(
         summary.say(match indices[..] {
             [] => {
                 let cause = unknown.map(|cause| format!(": {cause}")).unwrap_or_default();
-                let fault = Diagnostic::input(format!("{place} has no step with {selection}{cause}"));
+                let fault = Diagnostic::absence(format!("{place} has no step with {selection}{cause}"));
                 return Err(selection.blame(fault.hint(format!("its values are {}", steps.listing(length)))));
             }
             [only] => format!("at {} = {}", selection.name, steps.show(only)),

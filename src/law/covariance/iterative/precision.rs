@@ -33,7 +33,9 @@ pub(super) struct Field {
 }
 
 pub(super) fn fields(process: &Process, sites: &Sites) -> Vec<Field> {
-    let is_observed = |species: &&usize| process.dynamics.observations.iter().any(|seen| seen.species == **species);
+    let is_observed = |species: &&usize| {
+        process.dynamics.observations[sites.observations.clone()].iter().any(|seen| seen.species == **species)
+    };
     let of_species = |&observed: &usize| {
         let (mut chains, mut met, mut fields) = (VecDeque::from([vec![observed]]), vec![observed], Vec::new());
         while let Some(chain) = chains.pop_front() {

@@ -37,7 +37,10 @@ impl Coverage {
     pub fn of(process: &Process, sites: &Sites) -> Option<Self> {
         let cells = sites.picked_cells()?;
         let (mut fields, mut seen, mut firsts) = (Vec::new(), Vec::new(), Vec::<&Observation>::new());
-        for observation in process.dynamics.observations.iter().filter(|observation| !observation.values.is_empty()) {
+        for observation in process.dynamics.observations[sites.observations.clone()]
+            .iter()
+            .filter(|observation| !observation.values.is_empty())
+        {
             let field = firsts.iter().position(|first| first.species == observation.species).unwrap_or_else(|| {
                 let random = sites.random.iter().position(|&species| species == observation.species);
                 fields.push(SeenField { random, site: seen.len() });

@@ -52,11 +52,12 @@ impl Cosine {
     fn plan(problem: &Problem, coverage: impl FnOnce() -> Option<Option<Arc<Coverage>>>) -> Option<Box<dyn Route>> {
         let (process, sites) = (problem.process, problem.sites);
         let all_species: Vec<usize> = (0..process.species_count()).collect();
-        let (modes, gives_mean) = match Modes::of(process, &all_species) {
-            Some(modes) => (modes, true),
-            None if sites.random.is_empty() => return None,
-            None => (Modes::of(process, &sites.random)?, false),
-        };
+        let (modes, gives_mean) =
+            match (process.dynamics.repeat_count() == 1).then(|| Modes::of(process, &all_species)).flatten() {
+                Some(modes) => (modes, true),
+                None if sites.random.is_empty() => return None,
+                None => (Modes::of(process, &sites.random)?, false),
+            };
         sites.picked_cells()?;
         let weights = sites.weights_on(&sites.random, sites.random.len() * process.cell_count());
         let (coverage, unknowns) = (coverage()?, (0..sites.len()).map(|site| weights.picked(site)).collect());

@@ -1,7 +1,12 @@
 //! The priors: their arguments, normalised densities, supports and quantiles.
 
+mod written;
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::f64::consts::{FRAC_PI_2, LN_2, SQRT_2};
 use std::fmt;
+use std::sync::Arc;
 
 use rand::distr::Open01;
 use rand::{Rng, RngExt};
@@ -9,13 +14,10 @@ use statrs::distribution::{
     Beta, Cauchy, Continuous, ContinuousCDF, Exp, Gamma, LogNormal, Normal, StudentsT, Uniform,
 };
 use statrs::function::erf::erf_inv;
-use statrs::function::gamma::{gamma_lr, ln_gamma};
+use statrs::function::gamma::{digamma, gamma_lr, ln_gamma};
 
-use super::arguments::Arguments;
-use super::equations::number;
-use super::scope::Scope;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::syntax::Call;
+use super::{Expression, number};
+pub(super) use written::WrittenPrior;
 
 /// The incomplete gamma and beta functions grow slow and inexact beyond this shape.
 const LARGEST_SHAPE: f64 = 1e6;
@@ -26,6 +28,16 @@ enum Allowed {
     Any,
     Positive,
     Shape,
+}
+
+impl Allowed {
+    fn admits(self, value: f64) -> bool {
+        match self {
+            Self::Any => value.is_finite(),
+            Self::Positive => value.is_finite() && value > 0.0,
+            Self::Shape => value > 0.0 && value <= LARGEST_SHAPE,
+        }
+    }
 }
 
 struct Family {
@@ -108,43 +120,40 @@ enum Distribution {
     StudentT(StudentsT),
 }
 
-/// A parameter's prior. It displays as it would be written, with its arguments worked out.
+/// A parameter's prior. It displays as it would be written, with its constant arguments worked out.
+///
+/// If it depends on other parameters, its methods take those at their priors' medians, unless it is [`Prior::given`] them.
 #[derive(Clone)]
 pub(crate) struct Prior {
     family: &'static Family,
-    arguments: Vec<f64>,
+    /// Those that the family lacks are zero.
+    arguments: [f64; 3],
     distribution: Distribution,
+    /// If it depends on other parameters.
+    written: Option<Arc<WrittenPrior>>,
 }
 
 impl Prior {
-    pub(super) fn check(call: &Call, scope: &Scope) -> Result<Self> {
-        let name = &call.function.text;
-        let Some(family) = FAMILIES.iter().find(|family| family.name == name) else {
-            let error = Diagnostic::input(format!("there is no prior called `{name}`")).at(&call.function.span);
-            return Err(error.suggest(name, "priors", &FAMILIES.each_ref().map(|family| family.name)));
-        };
-        let names: Vec<_> = family.arguments.iter().map(|(name, _)| *name).collect();
-        let given = Arguments::named(call, &names)?;
-        let argument = |&(name, allowed): &(&str, Allowed)| {
-            let formula = given.required(name)?;
-            let value = scope.constant(formula, &format!("a prior's `{name}`"))?;
-            let (problem, hint) = match allowed {
-                Allowed::Positive | Allowed::Shape if value <= 0.0 => {
-                    ("positive", "to fix a value, declare it with `let`")
-                }
-                Allowed::Shape if value > LARGEST_SHAPE => ("at most a million", "a `normal` prior has the same shape"),
-                _ => return Ok(value),
-            };
-            let message = format!("`{name}` must be {problem}, but it is {}", number(value));
-            Err(Diagnostic::input(message).at(&formula.span).hint(hint))
-        };
-        let arguments = family.arguments.iter().map(argument).collect::<Result<Vec<_>>>()?;
-        let distribution = (family.build)(&arguments).ok_or_else(|| {
-            Diagnostic::input("this prior allows no range of values")
-                .at(&call.span)
-                .hint("`lower` must be below `upper`")
-        })?;
-        Ok(Self { family, arguments, distribution })
+    fn new(family: &'static Family, arguments: [f64; 3]) -> Option<Self> {
+        family.arguments.iter().zip(arguments).all(|((_, allowed), value)| allowed.admits(value)).then_some(())?;
+        Some(Self { family, arguments, distribution: (family.build)(&arguments)?, written: None })
+    }
+
+    /// With the parameters that it depends on at a point. `None` if they put an argument out of range.
+    pub fn given(&self, point: &[f64]) -> Option<Cow<'_, Self>> {
+        let Some(written) = self.dependent_arguments() else { return Some(Cow::Borrowed(self)) };
+        let arguments = std::array::from_fn(|index| written.get(index).map_or(0.0, |one| one.value_at(point, 0)));
+        Self::new(self.family, arguments).map(Cow::Owned)
+    }
+
+    /// Its arguments, if any of them holds a parameter.
+    pub fn dependent_arguments(&self) -> Option<&[Expression]> {
+        self.written.as_ref().map(|written| &written.arguments[..])
+    }
+
+    /// The parameters that it depends on.
+    pub fn parents(&self) -> BTreeSet<usize> {
+        self.dependent_arguments().into_iter().flatten().flat_map(Expression::parameters).collect()
     }
 
     /// The least and the greatest value allowed. Either may be infinite.
@@ -180,7 +189,7 @@ impl Prior {
 
     /// The derivative of the log density, within the support.
     pub fn slope(&self, value: f64) -> f64 {
-        let (first, second) = (self.arguments[0], self.arguments.get(1).copied().unwrap_or_default());
+        let (first, second) = (self.arguments[0], self.arguments[1]);
         let power = |exponent: f64, base: f64| if exponent == 0.0 { 0.0 } else { exponent / base };
         match self.distribution {
             Distribution::LogNormal(_) => -(1.0 + (value.ln() - first) / (second * second)) / value,
@@ -192,6 +201,35 @@ impl Prior {
                 -(first + 1.0) * (value - second) / (first * self.arguments[2].powi(2) + (value - second).powi(2))
             }
             _ => self.quadratic().map_or(f64::NAN, |[precision, shift]| shift - precision * value),
+        }
+    }
+
+    /// The derivatives of the log density by the arguments. A quadratic one is averaged over values that have this
+    /// `variance`.
+    pub fn argument_slopes(&self, value: f64, variance: f64) -> [f64; 3] {
+        let [first, second, third] = self.arguments;
+        let by_sd = |deviation: f64, sd: f64| ((deviation * deviation + variance) / (sd * sd) - 1.0) / sd;
+        let normal = |deviation: f64| [deviation / (second * second), by_sd(deviation, second), 0.0];
+        let gamma = |value: f64| [(second * value).ln() - digamma(first), first / second - value, 0.0];
+        match self.distribution {
+            Distribution::Normal(_) => normal(value - first),
+            Distribution::HalfNormal(_) => [by_sd(value, first), 0.0, 0.0],
+            Distribution::LogNormal(_) => normal(value.ln() - first),
+            Distribution::Exponential(_) => [first.recip() - value, 0.0, 0.0],
+            Distribution::Gamma(_) => gamma(value),
+            Distribution::InverseGamma(_) => gamma(value.recip()),
+            Distribution::Uniform(_) => [0.0; 3],
+            Distribution::Beta(_) => {
+                let both = digamma(first + second);
+                [both - digamma(first) + value.ln(), both - digamma(second) + (-value).ln_1p(), 0.0]
+            }
+            Distribution::HalfCauchy(_) => [-(1.0 + value * self.slope(value)) / first, 0.0, 0.0],
+            Distribution::StudentT(_) => {
+                let (slope, square) = (self.slope(value), ((value - second) / third).powi(2));
+                let by_freedom = digamma((first + 1.0) / 2.0) - digamma(first / 2.0) - (square / first).ln_1p()
+                    + (square - 1.0) / (first + square);
+                [by_freedom / 2.0, -slope, -(1.0 + (value - second) * slope) / third]
+            }
         }
     }
 
@@ -263,8 +301,12 @@ fn first_reaching(most: f64, reached: impl Fn(f64) -> bool) -> f64 {
 
 impl fmt::Display for Prior {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let named = self.family.arguments.iter().zip(&self.arguments);
-        let arguments: Vec<_> = named.map(|((name, _), &value)| format!("{name} = {}", number(value))).collect();
+        let shown = |index: usize| match self.written.as_ref().filter(|own| own.arguments[index].has_parameters()) {
+            Some(written) => written.spans[index].text().to_owned(),
+            None => number(self.arguments[index]),
+        };
+        let named = self.family.arguments.iter().enumerate();
+        let arguments: Vec<_> = named.map(|(index, (name, _))| format!("{name} = {}", shown(index))).collect();
         formatter.pad(&format!("{}({})", self.family.name, arguments.join(", ")))
     }
 }
@@ -272,5 +314,26 @@ impl fmt::Display for Prior {
 impl fmt::Debug for Prior {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, formatter)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_slopes_by_the_arguments_are_those_of_their_differences() {
+        for family in FAMILIES.iter().filter(|family| family.name != "uniform") {
+            let (arguments, value) = ([2.5, 1.3, 0.8], 0.6);
+            let slopes = Prior::new(family, arguments).unwrap().argument_slopes(value, 0.0);
+            for (index, slope) in slopes.into_iter().enumerate() {
+                let at = |step: f64| {
+                    let mut moved = arguments;
+                    moved[index] += step;
+                    Prior::new(family, moved).unwrap().log_density(value)
+                };
+                assert!((slope - (at(1e-6) - at(-1e-6)) / 2e-6).abs() < 1e-7, "{} by argument {index}", family.name);
+            }
+        }
     }
 }
