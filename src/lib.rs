@@ -22,8 +22,8 @@
 //! | From | Work |
 //! |---|---|
 //! | [`ModelSource`]: a file or a text, with [`Overrides`] and [`Data`] | `compile`, `check`, `data`, `simulate`, `calibrate` |
-//! | [`Model`] | `evaluate`, `fit`, and `run`, which fits into a folder and can resume |
-//! | [`Fit`], new or [opened](Fit::open) from a run | `summary`, `fields`, `forecast`, `report`, `export`, `simulate`, [`Comparison`] |
+//! | [`Model`] | `evaluate`, `fit`, `validate`, and `run`, which fits into a folder and can resume |
+//! | [`Fit`], new or [opened](Fit::open) from a run | `summary`, `fields`, `predict_at`, `forecast`, `report`, `export`, `simulate`, [`Comparison`] |
 //!
 //! The library prints nothing, and installs no panic hook or signal handler. A [`Monitor`] hears of progress, warnings
 //! and notes, and can cancel. A result's `Display` is the command's text, and its `Serialize` the command's JSON.
@@ -50,10 +50,12 @@ mod report;
 mod run;
 mod syntax;
 
+pub use analysis::{Distribution, HoldOut, PredictedValue, Score, Scores};
 pub use api::{
     Calibration, Check, Column, Comparison, Data, Earlier, Entrant, Estimate, Evaluation, Event, FieldOptions, Fields,
-    Fit, FitOptions, Forecast, Layer, Layers, Model, ModelSource, Monitor, Overrides, Prediction, Ranking, Report, Run,
-    RunOptions, Scale, Scenarios, Simulation, SimulationOptions, Summary, compare, read_point,
+    Fit, FitOptions, Forecast, Layer, Layers, Model, ModelSource, Monitor, Overrides, Places, Prediction,
+    PredictionOptions, Predictions, Ranking, Report, Run, RunOptions, Scale, Scenarios, Simulation, SimulationOptions,
+    Summary, Validation, ValidationOptions, compare, read_point,
 };
 #[doc(hidden)]
 pub use cli::command_line;

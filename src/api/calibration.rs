@@ -71,8 +71,8 @@ impl ModelSource {
     }
 }
 
-/// The replicates are fitted side by side, so their own progress is not told.
-struct Cancelling<'a>(&'a dyn Monitor);
+/// Follows one fit among many, whose own progress is not told.
+pub(super) struct Cancelling<'a>(pub &'a dyn Monitor);
 
 impl analysis::Observer for Cancelling<'_> {
     fn is_interrupted(&self) -> bool {

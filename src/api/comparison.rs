@@ -7,11 +7,12 @@ use std::sync::Mutex;
 
 use serde::{Serialize, Serializer};
 
-use super::{Event, Fit, FitOptions, Model, ModelSource, Monitor, Report};
+use super::{Event, Fit, FitOptions, Model, ModelSource, Monitor, Report, Validation, ValidationOptions};
 use crate::analysis::{self, Candidate, Method, Posterior, Settings, Standing, check_same_observations};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::report::page::{Block, Section};
 use crate::report::table::aligned;
-use crate::report::{Contender, comparison_page};
+use crate::report::{Contender, compared_rows, comparison_page};
 
 /// Something to compare.
 #[derive(Clone, Debug)]
@@ -29,6 +30,8 @@ pub struct Comparison {
     /// In the order in which they were given, each under its name in the comparison.
     fits: Vec<(String, Fit)>,
     scores: analysis::Comparison,
+    /// In the order of the standings. Empty unless they were asked for.
+    validations: Vec<Validation>,
     seed: u64,
 }
 
@@ -108,6 +111,30 @@ impl Comparison {
     /// # Errors
     /// As [`compare`], and those of compiling, opening or fitting an entrant.
     pub fn new(entrants: &[Entrant], options: &FitOptions, dic_only: bool, monitor: &dyn Monitor) -> Result<Self> {
+        Self::of(entrants, options, dic_only, None, monitor)
+    }
+
+    /// The same, with a cross-validation of each model on the same folds. It does not change their order.
+    ///
+    /// # Errors
+    /// As [`Comparison::new`] and [`Model::validate`].
+    pub fn validated(
+        entrants: &[Entrant],
+        options: &FitOptions,
+        dic_only: bool,
+        validation: &ValidationOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
+        Self::of(entrants, options, dic_only, Some(validation), monitor)
+    }
+
+    fn of(
+        entrants: &[Entrant],
+        options: &FitOptions,
+        dic_only: bool,
+        validation: Option<&ValidationOptions>,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
         let settings = options.over(&Settings::default())?;
         if settings.method == Method::Map {
             return Err(Diagnostic::input("a comparison needs draws, and `--method map` gives none"));
@@ -122,6 +149,7 @@ impl Comparison {
         let names: Vec<String> = models.iter().zip(entrants).map(name).collect();
         let compiled = models.iter().map(|model| &*model.compiled);
         check_same_observations(&names.iter().map(String::as_str).zip(compiled).collect::<Vec<_>>())?;
+        validation.map_or(Ok(()), |validation| check_same_folds(&names, &models, validation, settings.seed))?;
 
         options.on_threads(|| {
             let fitted = names.into_iter().zip(&models).zip(fits).map(|((name, model), fit)| {
@@ -131,7 +159,12 @@ impl Comparison {
             let fits: Vec<_> = fitted.collect::<Result<_>>()?;
             let (candidates, seed) = (candidates(&fits)?, settings.seed);
             let scores = monitor.during("Scoring the models", || analysis::compare(&candidates, dic_only, seed))?;
-            Ok(Self { fits, scores, seed })
+            let validate = |standing: &Standing| {
+                let (name, fit) = &fits[standing.candidate];
+                Some(fit.model.validate_as(name, Some(fit), validation?, &settings, monitor))
+            };
+            let validations = scores.standings.iter().filter_map(validate).collect::<Result<_>>()?;
+            Ok(Self { fits, scores, validations, seed })
         })
     }
 
@@ -152,9 +185,15 @@ impl Comparison {
         self.scores.standings.iter().map(ranking).collect()
     }
 
+    /// In the order of the [rankings](Self::rankings). Empty unless the comparison was [validated](Self::validated).
+    pub fn validations(&self) -> &[Validation] {
+        &self.validations
+    }
+
     /// Whether every fit has converged.
     pub fn converged(&self) -> bool {
         self.scores.standings.iter().all(|standing| standing.converged)
+            && self.validations.iter().all(Validation::converged)
     }
 
     /// Reasons to doubt the comparison, and then the fits' own warnings.
@@ -172,15 +211,51 @@ impl Comparison {
             let Candidate { name, model, likelihood, draws, .. } = &candidates[standing.candidate];
             Contender { name, model, posterior: Posterior::new(likelihood, draws, self.seed) }
         });
-        comparison_page(&self.scores, &self.warnings_of_fits(), &contenders.collect::<Vec<_>>()).map(Report)
+        let mut page = comparison_page(&self.scores, &self.warnings_of_fits(), &contenders.collect::<Vec<_>>())?;
+        if let Some((rows, method)) = self.validation_table() {
+            page.sections
+                .insert(1, Section::new("Cross-validation", vec![Block::Paragraph(method), Block::table(rows)]));
+        }
+        Ok(Report(page))
+    }
+
+    /// Its rows, and how they came about.
+    fn validation_table(&self) -> Option<(Vec<Vec<String>>, String)> {
+        let outcomes = Vec::from_iter(self.validations.iter().map(|validation| &validation.outcome));
+        outcomes.first().map(|first| (compared_rows(&outcomes), first.method()))
     }
 
     fn warnings_of_fits(&self) -> Vec<Diagnostic> {
         let warnings = self.fits.iter().flat_map(|(name, fit)| {
             fit.warnings().iter().map(move |warning| Diagnostic::warning(format!("in `{name}`, {warning}")))
         });
-        warnings.collect()
+        let of_validations = self.validations.iter().flat_map(|validation| {
+            let said =
+                move |warning: Diagnostic| format!("in validating `{}`, {}", validation.model(), warning.message());
+            validation.diagnostics().into_iter().map(said).map(Diagnostic::warning)
+        });
+        warnings.chain(of_validations).collect()
     }
+}
+
+/// Scores can be compared only if each fold holds the same values in every model.
+fn check_same_folds(names: &[String], models: &[Model], options: &ValidationOptions, seed: u64) -> Result<()> {
+    let held_out = |model: &Model| {
+        let values = model.compiled.dynamics.observations.iter().flat_map(|seen| seen.values.iter().copied());
+        let mut all = Vec::from_iter(model.folds(options, seed)?.of_values.concat().into_iter().zip(values));
+        all.sort_by(|one, other| one.0.cmp(&other.0).then(one.1.total_cmp(&other.1)));
+        Ok(all)
+    };
+    let all = models.iter().map(held_out).collect::<Result<Vec<_>>>()?;
+    let is_like = |(one, other): (&(usize, f64), &(usize, f64))| {
+        one.0 == other.0 && (one.1 - other.1).abs() <= 1e-9 * one.1.abs()
+    };
+    let Some(odd) = all.iter().position(|own| !own.iter().zip(&all[0]).all(is_like)) else { return Ok(()) };
+    Err(Diagnostic::input(format!(
+        "`{}` and `{}` would hold out different values by {}",
+        names[0], names[odd], options.by
+    ))
+    .hint("give them the same coordinates and labels, or hold out by a column"))
 }
 
 fn candidates(fits: &[(String, Fit)]) -> Result<Vec<Candidate<'_>>> {
@@ -199,13 +274,23 @@ fn candidates(fits: &[(String, Fit)]) -> Result<Vec<Candidate<'_>>> {
 
 impl Serialize for Comparison {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
-        self.scores.standings.serialize(serializer)
+        #[derive(Serialize)]
+        struct Row<'a> {
+            #[serde(flatten)]
+            standing: &'a Standing,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            validation: Option<&'a Validation>,
+        }
+        let row = |(rank, standing)| Row { standing, validation: self.validations.get(rank) };
+        serializer.collect_seq(self.scores.standings.iter().enumerate().map(row))
     }
 }
 
 impl fmt::Display for Comparison {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rows = aligned(&self.scores.rows(), |column| column > 0);
-        write!(formatter, "{}\n\n{}", rows.join("\n"), self.scores.headline())
+        write!(formatter, "{}\n\n{}", rows.join("\n"), self.scores.headline())?;
+        let Some((rows, method)) = self.validation_table() else { return Ok(()) };
+        write!(formatter, "\n\n{}\n\n{method}", aligned(&rows, |column| column > 1).join("\n"))
     }
 }

@@ -46,8 +46,7 @@ impl Overrides {
     pub fn data_in_memory(mut self, name: &str, data: &Data) -> Self {
         self.0.data.retain(|(swapped, _)| swapped != name);
         self.0.held.retain(|held| held.name != name);
-        let label = data.label.clone().unwrap_or_else(|| format!("{name} (in memory).csv").into());
-        self.0.held.push(HeldData { name: name.to_owned(), label, bytes: data.bytes.clone() });
+        self.0.held.push(data.held(name));
         self
     }
 }
@@ -109,6 +108,11 @@ impl Data {
         }
         text.push('\n');
         Ok(Self { label: None, bytes: text.into_bytes().into() })
+    }
+
+    pub(super) fn held(&self, name: &str) -> HeldData {
+        let label = self.label.clone().unwrap_or_else(|| format!("{name} (in memory).csv").into());
+        HeldData { name: name.to_owned(), label, bytes: self.bytes.clone() }
     }
 }
 

@@ -14,11 +14,13 @@ mod init;
 mod model_arguments;
 mod output;
 mod pages;
+mod predict;
 mod report;
 mod run;
 mod scenario;
 mod simulate;
 mod summary;
+mod validate;
 mod watch;
 
 use std::process::ExitCode;
@@ -59,7 +61,9 @@ enum Command {
     Run(run::Arguments),
     Summary(summary::Arguments),
     Compare(compare::Arguments),
+    Validate(validate::Arguments),
     Calibrate(calibrate::Arguments),
+    Predict(predict::Arguments),
     Scenario(scenario::Arguments),
     Fields(fields::Arguments),
     Report(report::Arguments),
@@ -87,7 +91,9 @@ pub fn command_line() -> ExitCode {
         Command::Run(arguments) => run::run(&arguments, output),
         Command::Summary(arguments) => summary::run(&arguments, output),
         Command::Compare(arguments) => compare::run(&arguments, output),
+        Command::Validate(arguments) => validate::run(&arguments, output),
         Command::Calibrate(arguments) => calibrate::run(&arguments, output),
+        Command::Predict(arguments) => predict::run(&arguments, output),
         Command::Scenario(arguments) => scenario::run(&arguments, output),
         Command::Fields(arguments) => fields::run(&arguments, output),
         Command::Report(arguments) => report::run(&arguments, output),

@@ -21,10 +21,14 @@ impl OverrideArguments {
         self.data.is_empty() && self.set.is_empty()
     }
 
+    pub fn changes(&self) -> Overrides {
+        let swapped = self.data.iter().fold(Overrides::new(), |all, (name, file)| all.data(name, file));
+        self.set.iter().fold(swapped, |all, (name, value)| all.set(name, value))
+    }
+
     /// The model in this file, with the changes.
     pub fn source(&self, path: &Path) -> ModelSource {
-        let swapped = self.data.iter().fold(Overrides::new(), |all, (name, file)| all.data(name, file));
-        ModelSource::file(path).with(self.set.iter().fold(swapped, |all, (name, value)| all.set(name, value)))
+        ModelSource::file(path).with(self.changes())
     }
 }
 

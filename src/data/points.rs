@@ -71,6 +71,11 @@ impl Points {
         self.points.iter().map(label).collect()
     }
 
+    /// A point's row, as an editor counts them.
+    pub fn line(&self, index: usize) -> usize {
+        self.table.line(self.points[index].row)
+    }
+
     /// A point's file and row, for messages.
     pub fn place(&self, index: usize) -> String {
         self.table.place(self.points[index].row)

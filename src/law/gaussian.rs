@@ -1,12 +1,15 @@
 //! The joint law of the state and the observations at one parameter point.
 
 mod unobserved;
+mod unseen;
 
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
+
+pub(crate) use unseen::{Kriged, Unseen};
 
 use super::Likelihood;
 use super::latent::{Outcome, Solution, overflow};
@@ -196,13 +199,17 @@ impl<'a> Gaussian<'a> {
         self.with_latents(self.solution.state.spread(of_noise)?, latents.transpose()?)
     }
 
-    fn observe(&self, deviation: &Deviation, rng: &mut impl Rng) -> Vec<f64> {
-        let read = self.likelihood.sites.read(&deviation.state);
-        let with_error =
-            |(value, variance): (&f64, &f64)| value + variance.sqrt() * rng.sample::<f64, _>(StandardNormal);
-        let mut values: Vec<f64> = read.col_as_slice(0).iter().zip(&self.errors).map(with_error).collect();
+    /// What a deviation adds to the observed values, without measurement error.
+    fn signal(&self, deviation: &Deviation) -> Vec<f64> {
+        let mut values = self.likelihood.sites.read(&deviation.state).col_as_slice(0).to_vec();
         add_multiple(&mut values, 1.0, &deviation.offsets);
         values
+    }
+
+    fn observe(&self, deviation: &Deviation, rng: &mut impl Rng) -> Vec<f64> {
+        let with_error =
+            |(value, variance): (&f64, &f64)| value + variance.sqrt() * rng.sample::<f64, _>(StandardNormal);
+        self.signal(deviation).iter().zip(&self.errors).map(with_error).collect()
     }
 
     fn krige(&self, residuals: &[f64]) -> Outcome<Deviation> {

@@ -24,7 +24,7 @@ pub(crate) use approximation::Approximation;
 use covariance::UpdatedLaw;
 pub(crate) use estimation::{PROBE_COUNTS, standard_error};
 pub(crate) use fast::{FastEvaluator, FastForm, Reach, Region, Scaling};
-pub(crate) use gaussian::{Fields, Gaussian};
+pub(crate) use gaussian::{Fields, Gaussian, Kriged, Unseen};
 pub(crate) use latent::Outcome;
 use latent::{Latent, Solution};
 use latent_fields::{FieldPlan, LatentFields};

@@ -2,7 +2,8 @@
 //!
 //! `program` merges the files of a variant. `checked` resolves names and types, and folds constants.
 //! Only then does `bind` read the data that the result still uses. `repeats` does both for each value of a `repeat`,
-//! `numbering` gives them all one list of parameters, and `joining` makes one process of them.
+//! `numbering` gives them all one list of parameters, and `joining` makes one process of them. `views` does it all again
+//! with other observations, for prediction.
 
 mod arguments;
 mod bind;
@@ -48,6 +49,7 @@ mod trials;
 mod unknowns;
 mod upwinding;
 mod value;
+mod views;
 mod weights;
 
 use std::collections::HashMap;
@@ -73,6 +75,8 @@ use repeats::Turns;
 use sources::absolute;
 pub(crate) use sources::{HeldData, ModelFile, Overrides, Sources};
 use trials::Trials;
+pub(crate) use views::Site;
+use views::View;
 pub(crate) use weights::Weights;
 
 /// A compiled model.
@@ -96,6 +100,8 @@ pub(crate) struct Model {
     /// About the model. `notes` adds those about the files.
     warnings: Vec<Diagnostic>,
     left_out: Vec<String>,
+    /// For each group, the data set that it has its members from.
+    grouped_data: HashMap<String, String>,
 }
 
 impl Model {
@@ -105,8 +111,12 @@ impl Model {
     }
 
     pub fn compile(sources: Sources, overrides: &Overrides, purpose: Purpose) -> Result<Self> {
+        Self::viewed(sources, overrides, purpose, None)
+    }
+
+    fn viewed(sources: Sources, overrides: &Overrides, purpose: Purpose, view: Option<View>) -> Result<Self> {
         let program = Program::load(sources, overrides)?;
-        let Turns { name: repeat, all: mut turns, mut notes } = Turns::open(&program, purpose)?;
+        let Turns { name: repeat, all: mut turns, mut notes } = Turns::open(&program, purpose, view)?;
         let Numbering { parameters, prior, left_out, warnings: of_unknowns, groups } = Numbering::new(&mut turns)?;
         let (trials, mut repeats, mut warnings) = (Trials::new(&parameters), Vec::new(), Vec::new());
         for (turn, groups) in turns.iter_mut().zip(&groups) {
@@ -118,7 +128,8 @@ impl Model {
         }
         let mut dynamics = Dynamics::join(repeats)?;
         dynamics.repeats.retain(|_| repeat.is_some());
-        notes.extend(warnings.into_iter().chain(of_unknowns));
+        // The whole model has had its say, and a view of it may leave parameters unused.
+        notes.extend(warnings.into_iter().chain(of_unknowns).filter(|_| view.is_none()));
 
         let inputs_by_repeat = Vec::from_iter(turns.into_iter().map(|turn| turn.inputs));
         let mut data_files = inputs_by_repeat[0].files();
@@ -139,6 +150,7 @@ impl Model {
             overrides: Overrides { data: swaps.collect(), ..overrides.clone() },
             warnings: [program.notes, notes].concat(),
             left_out,
+            grouped_data: groups[0].all.iter().map(|group| (group.name.clone(), group.data.clone())).collect(),
         })
     }
 

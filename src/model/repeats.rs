@@ -8,6 +8,7 @@ use super::datasets::{Contents, DataKind, DataSet};
 use super::geometry::{self, Geometry};
 use super::program::Program;
 use super::scope::Scope;
+use super::views::View;
 use super::{Inputs, Purpose, binder};
 use crate::diagnostic::{Diagnostic, Result, Span, in_words};
 use crate::syntax::Declaration;
@@ -29,17 +30,18 @@ pub(super) struct Turns {
 }
 
 impl Turns {
-    pub fn open(program: &Program, purpose: Purpose) -> Result<Self> {
+    pub fn open(program: &Program, purpose: Purpose, view: Option<View>) -> Result<Self> {
         let repeat = Scope::new(program, geometry::space(program)?, &[], 0)?.into_repeat()?;
         let Some(repeat) = repeat else {
-            let all = Vec::from_iter(Opener { program, purpose, varying: None, first: None }.turn(0)?.ok());
+            let all = vec![Opener { program, purpose, view, varying: None, first: None }.turn(0, None)??];
             return Ok(Self { name: None, all, notes: Vec::new() });
         };
-        let mut opener = Opener { program, purpose, varying: Some(varying_names(program, &repeat.name)?), first: None };
+        let mut opener =
+            Opener { program, purpose, view, varying: Some(varying_names(program, &repeat.name)?), first: None };
         let (mut all, mut skipped, mut absence) = (Vec::new(), Vec::new(), None);
         for (index, label) in repeat.labels().into_iter().enumerate() {
             let blame = |error: Diagnostic| if index > 0 { within(error, &repeat.name, &label) } else { error };
-            match opener.turn(index).map_err(blame)? {
+            match opener.turn(index, Some(&label)).map_err(blame)? {
                 Ok(turn) => all.push(Turn { label: Some(label), ..turn }),
                 Err(cause) => {
                     absence.get_or_insert(cause);
@@ -100,6 +102,7 @@ fn varying_names<'a>(program: &'a Program, repeat: &str) -> Result<BTreeSet<&'a 
 struct Opener<'a> {
     program: &'a Program,
     purpose: Purpose,
+    view: Option<View<'a>>,
     /// `None` without a `repeat`.
     varying: Option<BTreeSet<&'a str>>,
     /// It has the domain, and the data that all repeats share.
@@ -108,7 +111,7 @@ struct Opener<'a> {
 
 impl Opener<'_> {
     /// The inner error says why the turn has no observation.
-    fn turn(&mut self, index: usize) -> Result<Result<Turn>> {
+    fn turn(&mut self, index: usize, label: Option<&str>) -> Result<Result<Turn>> {
         let scope = Scope::new(self.program, geometry::space(self.program)?, &[], index)?;
         let mut sets = DataSet::check_all(&scope)?;
         let geometry = Geometry::check(&scope, &sets)?;
@@ -120,13 +123,18 @@ impl Opener<'_> {
         for set in sets.iter_mut().filter(|set| self.purpose == Purpose::Simulate && set.kind == DataKind::Points) {
             set.request.places_only = checked.as_mut().is_ok_and(|checked| checked.only_observes(&set.name));
         }
-        let inputs = Arc::new(match (&self.first, &self.varying) {
-            (Some(first), Some(varying)) => first.for_another_repeat(sets, |name| varying.contains(name)),
+        let inputs = Arc::new(match (self.view, self.first.as_deref().zip(self.varying.as_ref())) {
+            (Some(view), first) => match view.inputs((self.program, label), sets, checked.as_ref().ok(), first)? {
+                Some(inputs) => inputs,
+                None => return Ok(Err(Diagnostic::absence("this repeat has no observation"))),
+            },
+            (None, Some((first, varying))) => first.for_another_repeat(sets, |name| varying.contains(name)),
             _ => Inputs::open(geometry, sets)?,
         });
         self.first.get_or_insert_with(|| inputs.clone());
 
         let observed = self.program.declarations().filter_map(|(_, declaration)| declaration.observed());
+        let observed = observed.filter(|name| self.view.is_none_or(|view| view.wants(name)));
         let absences: Vec<_> = observed.map(|name| (name, self.absence(&inputs, name))).collect();
         if let [(_, Some(cause)), ..] = &absences[..]
             && absences.iter().all(|(_, absence)| absence.is_some())
@@ -144,12 +152,14 @@ impl Opener<'_> {
         checked
             .observes
             .retain(|observe| absences.iter().any(|(name, absence)| *name == observe.data && absence.is_none()));
+        self.view.iter().for_each(|view| view.adapt(&mut checked));
         Ok(Ok(Turn { label: None, inputs, checked }))
     }
 
     /// Why an observed data set has nothing in this repeat. Any other fault is left for whoever reads it.
     fn absence(&self, inputs: &Inputs, name: &str) -> Option<Diagnostic> {
-        let set = inputs.set(name).ok().filter(|_| self.varying.as_ref().is_some_and(|names| names.contains(name)))?;
+        let may_lack = self.view.is_some() || self.varying.as_ref().is_some_and(|names| names.contains(name));
+        let set = inputs.set(name).ok().filter(|_| may_lack)?;
         let is_empty = match (self.purpose, set.kind) {
             (Purpose::Simulate, DataKind::Field) => false,
             _ => match inputs.contents(name) {

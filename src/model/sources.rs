@@ -30,6 +30,23 @@ pub(crate) struct Overrides {
     pub held: Vec<HeldData>,
 }
 
+impl Overrides {
+    /// The names of the data sets that are read from elsewhere.
+    pub fn swapped(&self) -> impl Iterator<Item = &str> {
+        self.data.iter().map(|(name, _)| name.as_str()).chain(self.held.iter().map(|held| held.name.as_str()))
+    }
+
+    /// These, and then some more that overrule them.
+    pub fn then(&self, later: &Self) -> Self {
+        let stays = |name: &str| later.swapped().all(|swapped| swapped != name);
+        Self {
+            data: self.data.iter().filter(|(name, _)| stays(name)).chain(&later.data).cloned().collect(),
+            set: [&self.set[..], &later.set].concat(),
+            held: self.held.iter().filter(|held| stays(&held.name)).chain(&later.held).cloned().collect(),
+        }
+    }
+}
+
 /// The contents of a file, in memory.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct HeldData {
@@ -41,7 +58,7 @@ pub(crate) struct HeldData {
 }
 
 impl HeldData {
-    pub(super) fn request(&self) -> Request {
+    pub fn request(&self) -> Request {
         Request { held: Some(self.bytes.clone()), ..Request::new(&self.label) }
     }
 }

@@ -9,12 +9,16 @@ mod maps;
 mod number;
 pub(crate) mod page;
 mod parameters;
+mod predictions;
 mod ranking;
 mod scales;
 pub(crate) mod table;
+mod validation;
 
 pub(crate) use atlas::unit;
 pub(crate) use comparison::{Contender, comparison_page};
 pub(crate) use fit::FitReport;
 pub(crate) use forecast::Answer;
+pub(crate) use predictions::{ValueTable, score_rows};
 pub(crate) use scales::{Over, scale_lines};
+pub(crate) use validation::compared_rows;

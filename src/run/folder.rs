@@ -15,13 +15,14 @@ use crate::model::Model;
 const LOCK: &str = ".lock";
 
 /// What `--force` deletes besides the record: all that commands write into a run. Anything else may be the user's.
-const OWN_FILES: [&str; 14] = [
+const OWN_FILES: [&str; 15] = [
     DRAWS,
     SUMMARY,
     CHECKPOINT,
     "report.html",
     "report-scenarios.json",
     "posterior.nc",
+    "predictions.csv",
     "fields.csv",
     "fields.nc",
     "fields.tif",

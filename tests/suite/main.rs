@@ -9,6 +9,7 @@ mod fast;
 mod formats;
 mod many;
 mod outlook;
+mod prediction;
 mod runs;
 mod search;
 mod simulate;

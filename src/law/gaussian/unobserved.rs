@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::diagnostic::Result;
 use crate::law::cost::{bytes_for_one_species, seconds_for_one_species};
 use crate::law::{Likelihood, Outcome, WITH_WORKSPACE};
 use crate::linalg::dot;
@@ -17,7 +18,12 @@ impl Likelihood {
     /// The same law, seen at nothing but these cells of these species. `None` if no route takes that
     /// in the memory that there is.
     pub fn seen_at(&self, cells: &[(usize, usize)]) -> Option<Self> {
-        let Dynamics { domain, parameter_names, species, couplings, law, observations, .. } = &**self.dynamics();
+        Some(Self { is_crowded: self.is_crowded, ..Self::at_cells(&self.process, cells).ok()? })
+    }
+
+    /// That of a process without its latent fields, seen at these cells of these species.
+    pub(super) fn at_cells(process: &Process, cells: &[(usize, usize)]) -> Result<Self> {
+        let Dynamics { domain, parameter_names, species, couplings, law, observations, .. } = &*process.dynamics;
         let station = |&(species, cell): &(usize, usize)| Observation {
             species,
             weights: Weights::picking(domain.cell_count(), [cell as u32]),
@@ -37,9 +43,8 @@ impl Likelihood {
             latents: Vec::new(),
             repeats: Vec::new(),
         };
-        let local = Self::of(self.process.variant(Arc::new(dynamics))).ok()?;
-        local.require_memory().ok()?;
-        Some(Self { is_crowded: self.is_crowded, ..local })
+        let local = Self::of(process.variant(Arc::new(dynamics)))?;
+        local.require_memory().map(|()| local)
     }
 
     /// For each `observe`, the covariance of the first cell that it sees with every cell of its species.

@@ -1,5 +1,6 @@
 //! Figures from plain numbers. Each is one SVG that needs no other file, so it can sit in a page or be saved.
 
+mod agreement;
 mod axis;
 mod colour;
 mod colour_bar;
@@ -12,6 +13,7 @@ mod ranking;
 mod raster;
 mod svg;
 
+pub(crate) use agreement::{coverage_curves, observed_against_predicted};
 pub(crate) use colour::ColourScale;
 pub(crate) use geometry::{BaseMap, Cells};
 pub(crate) use graph_layout::lay_out_graph;
