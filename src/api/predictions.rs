@@ -104,7 +104,7 @@ impl Fit {
         let new = &fitted.at_places(&file, options.observe.as_deref(), changes)?;
         let known: HashSet<_> = fitted.notes().iter().map(Diagnostic::sentence).collect();
         monitor.tell(new.notes().iter().filter(|note| !known.contains(&note.sentence())));
-        if options.draws.is_some_and(|draws| draws.min(self.draws.len()) * new.observation_count() > MOST_HELD) {
+        if options.draws.is_some_and(|draws| draws * new.observation_count() > MOST_HELD) {
             return Err(Diagnostic::input(format!("so many draws at so many places are over {MOST_HELD} values")));
         }
 

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use super::number::number;
 use crate::analysis::{Basis, Distribution, PredictedValue, Score, Scores};
 use crate::data::{harmless, unique_names};
+use crate::domain::rounded;
 use crate::model::Model;
 
 pub(super) const SCORE_TITLES: [&str; 6] = ["RMSE", "bias", "CRPS", "log score", "in 50%", "in 95%"];
@@ -15,7 +16,9 @@ pub(super) fn percent(share: f64) -> String {
 
 pub(super) fn score_cells(score: &Score) -> [String; 6] {
     let log_score = score.log_score.map_or_else(|| "-".into(), |score| format!("{score:.3}"));
-    let [rmse, bias, crps] = [score.rmse, score.bias, score.crps].map(number);
+    // Equal folds leave the baseline a bias of mere rounding.
+    let bias = if score.bias.abs() < 1e-9 * score.rmse { 0.0 } else { score.bias };
+    let [rmse, bias, crps] = [score.rmse, bias, score.crps].map(number);
     [rmse, bias, crps, log_score, percent(score.coverage_50), percent(score.coverage_95)]
 }
 
@@ -74,7 +77,7 @@ impl ValueTable<'_> {
             ("id".into(), Box::new(|value| value.node.clone())),
         ];
         for (axis, name) in self.model.dynamics.domain.coordinate_names().iter().enumerate() {
-            columns.push(((*name).into(), Box::new(move |value| Some(show(value.position[axis])))));
+            columns.push(((*name).into(), Box::new(move |value| Some(rounded(value.position[axis], 10)))));
         }
         columns.push(("observed".into(), Box::new(move |value| value.observed.map(show))));
         let parts: [(&str, fn(&PredictedValue) -> &Distribution); 2] =

@@ -85,7 +85,7 @@ fn predictions_are_those_of_the_likelihood_under_every_law_and_on_every_domain()
     let laws =
         ["averaged(c, window = 2", "averaged(c, window = 2, exact = true", "stationary(c", "snapshot(c, time = 1"];
     let graph = "domain graph(\"edges.csv\", nodes = \"nodes.csv\")";
-    let mesh = "data shore = shapes(\"shore.geojson\")\ndomain mesh(shore, spacing = 1.2)";
+    let mesh = "data shore = shapes(\"shore.geojson\", crs = \"none\")\ndomain mesh(shore, max_edge = 1.5)";
     let others = [(GRID, "stationary(c, exact = false"), (graph, laws[0]), (graph, laws[2]), (mesh, laws[0])];
     for (domain, law) in laws.map(|law| (GRID, law)).into_iter().chain(others) {
         write_model(&sandbox, [domain, "", "plants", &format!("{law}, offset = 0.1 * height, error_sd = se)")]);
