@@ -11,7 +11,7 @@ use super::{Data, Fit, Monitor, Overrides};
 use crate::analysis::{Basis, PREDICTION_BUDGET, Predicted, PredictedValue, Request, Scores, USUAL_QUANTILES};
 use crate::data::{self, PlacesFile};
 use crate::diagnostic::{Diagnostic, Result, in_words};
-use crate::model::Model;
+use crate::model::{DataFile, Model};
 use crate::report::table::aligned;
 use crate::report::{ValueTable, score_rows};
 use crate::run::{create_folder, replace_file};
@@ -185,6 +185,12 @@ pub(super) fn save_values(table: &ValueTable, path: &Path) -> Result<()> {
     if path.extension().is_some_and(|ending| !ending.eq_ignore_ascii_case("csv")) {
         return Err(Diagnostic::input(format!("predictions are written as CSV, and `{}` is not", path.display()))
             .hint("end its name with `.csv`"));
+    }
+    let is_target =
+        |file: &&DataFile| path.canonicalize().is_ok_and(|path| file.path.canonicalize().ok() == Some(path));
+    if let Some(DataFile { name, .. }) = table.model.data_files.iter().find(is_target) {
+        return Err(Diagnostic::input(format!("`{}` holds the data `{name}`, which would be lost", path.display()))
+            .hint("write to another file"));
     }
     path.parent().map_or(Ok(()), create_folder)?;
     replace_file(path, |out| table.write_csv(out))

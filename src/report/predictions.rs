@@ -63,6 +63,7 @@ pub(crate) struct ValueTable<'a> {
     pub probabilities: &'a [f64],
 }
 
+type Part = fn(&PredictedValue) -> &Distribution;
 type Column<'a> = (String, Box<dyn Fn(&PredictedValue) -> Option<String> + 'a>);
 
 impl ValueTable<'_> {
@@ -80,8 +81,7 @@ impl ValueTable<'_> {
             columns.push(((*name).into(), Box::new(move |value| Some(rounded(value.position[axis], 10)))));
         }
         columns.push(("observed".into(), Box::new(move |value| value.observed.map(show))));
-        let parts: [(&str, fn(&PredictedValue) -> &Distribution); 2] =
-            [("", |value| &value.observation), ("noiseless_", |value| &value.noiseless)];
+        let parts: [(&str, Part); 2] = [("", |value| &value.observation), ("noiseless_", |value| &value.noiseless)];
         for (prefix, part) in parts {
             let is_whole = prefix.is_empty() || with_noiseless_quantiles;
             if is_whole {

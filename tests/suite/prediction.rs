@@ -183,7 +183,8 @@ fn predict_says_what_it_cannot_do_or_cannot_score() {
         (["--set", "year=2020"], "no value of `year`"),
         (["--data", "seen=far.csv"], "cannot be swapped"),
         (["--quantiles", "95"], "between 0 and 1"),
-        (["--out", "seen.csv"], "would be lost"),
+        (["--out", "seen.csv"], "holds the places"),
+        (["--out", "plants.csv"], "holds the data `plants`"),
     ] {
         assert_contains(&sandbox.refused(&[&at("seen.csv")[..], &more].concat()), message);
     }
