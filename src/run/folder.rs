@@ -36,9 +36,16 @@ const OWN_FILES: [&str; 15] = [
 /// A folder that no other run can use until this is dropped, or the process ends.
 pub(crate) struct Folder {
     path: PathBuf,
-    _lock: File,
+    lock: File,
     /// A note if the file system has no locks, so that other runs are not kept out after all.
     pub unlocked: Option<Diagnostic>,
+}
+
+impl Drop for Folder {
+    /// Closing the file is not enough: a child that another thread has just forked holds it too.
+    fn drop(&mut self) {
+        _ = self.lock.unlock();
+    }
 }
 
 fn cannot(what: &str, path: &Path) -> impl Fn(io::Error) -> Diagnostic {
@@ -57,7 +64,7 @@ impl Folder {
     }
 
     fn locked(path: &Path, lock: File, outcome: std::result::Result<(), TryLockError>) -> Result<Self> {
-        let folder = |unlocked| Self { path: path.to_owned(), _lock: lock, unlocked };
+        let folder = |unlocked| Self { path: path.to_owned(), lock, unlocked };
         match outcome {
             Ok(()) => Ok(folder(None)),
             // The file systems of some clusters have no locks, and each says so with another error.
@@ -223,6 +230,16 @@ mod tests {
     fn a_file_system_without_locks_draws_a_note() {
         let unsupported = Err(TryLockError::Error(io::ErrorKind::Unsupported.into()));
         let folder = Folder::locked(Path::new("run"), tempfile::tempfile().unwrap(), unsupported).unwrap();
-        assert!(folder.unlocked.unwrap().message().contains("cannot be locked"));
+        assert!(folder.unlocked.as_ref().unwrap().message().contains("cannot be locked"));
+    }
+
+    #[test]
+    fn a_folder_is_free_when_dropped_though_its_lock_file_is_still_open() {
+        let place = tempfile::tempdir().unwrap();
+        let folder = Folder::claim(place.path()).unwrap();
+        let _inherited = folder.lock.try_clone().unwrap();
+        assert!(Folder::claim(place.path()).is_err());
+        drop(folder);
+        assert!(Folder::claim(place.path()).is_ok());
     }
 }
