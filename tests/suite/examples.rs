@@ -64,6 +64,21 @@ fn the_regions_recover_their_values() {
 }
 
 #[test]
+fn the_inventory_recovers_each_factor() {
+    assert_recovers("gallery/inventory.ou");
+}
+
+#[test]
+fn the_leak_is_found() {
+    assert_recovers("gallery/leak.ou");
+}
+
+#[test]
+fn the_years_recover_their_levels() {
+    assert_recovers("gallery/years.ou");
+}
+
+#[test]
 fn the_sulfate_variants_drop_what_they_do_not_use() {
     for (variant, count) in [
         ("uncoupled", 4),
@@ -98,7 +113,7 @@ fn the_script_draws_the_shipped_data_again() {
     let output =
         shell.arg(sandbox.path("models/simulate.sh")).env("OUMODEL", env!("CARGO_BIN_EXE_oumodel")).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    assert_eq!(files.len(), 7);
+    assert_eq!(files.len(), 10);
     let values = |table: String| -> Vec<f64> {
         table.lines().skip(1).map(|line| line.rsplit(',').next().unwrap().parse().unwrap()).collect()
     };
