@@ -39,6 +39,9 @@ impl<'a> Arguments<'a> {
             let Some(name) = &argument.name else { return Err(self.unnamed(index, positional)) };
             if !self.options.contains(&name.text.as_str()) {
                 let error = Diagnostic::input(format!("`{function}` has no argument `{}`", name.text)).at(&name.span);
+                if ["per", "by"].contains(&name.text.as_str()) {
+                    return Err(error.hint(crate::syntax::GROUP_FORM));
+                }
                 return Err(error.suggest(&name.text, &format!("named arguments of `{function}`"), self.options));
             }
             let mut earlier = self.call.arguments[..index].iter().filter_map(|earlier| earlier.name.as_ref());

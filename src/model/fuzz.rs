@@ -10,7 +10,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::tests::{BASE, folder};
 use super::*;
 
-const SEEDS: [&str; 7] = [
+const SEEDS: [&str; 9] = [
     BASE,
     r#"extends "base.ou"
        domain grid(lon = 0 .. 4, lat = 0 .. 1, nx = 2, ny = 2, periodic = "x")
@@ -53,6 +53,25 @@ const SEEDS: [&str; 7] = [
        param rate ~ gamma(shape = 2, rate = 1)
        species c { decay(rate * (1 + x)) }
        observe seen ~ stationary(c, error_sd = 1)"#,
+    r#"domain grid(x = 0 .. 4, y = 0 .. 1, nx = 2, ny = 2)
+       repeat year = 2011 .. 2012
+       data seen = points("sites.csv", value = "level") where year = year
+       data lift = number("sites.csv", value = "level") where year = year
+       data stacks = points("sites.csv", value = "tons", label = "year")
+       param spread ~ half_normal(sd = 1)
+       param factor ~ log_normal(meanlog = 0, sdlog = spread) per stacks by "year"
+       param level ~ normal(mean = lift, sd = 1) per year
+       param hidden ~ matern(sd = spread, range = 2) per year
+       species c { decay(1)
+           source(factor * stacks * (1 + hidden) + point(x = spread, y = 0.5)) }
+       observe seen ~ averaged(c, window = 2, offset = level + hidden, error_sd = 1)"#,
+    r#"extends "base.ou"
+       repeat month = "2011-11" .. "2012-01"
+       data pond = shapes("pond.geojson", crs = "none")
+       data cover = field("map.csv", value = "cover", fill = 1)
+       param eta ~ gamma(shape = 2, rate = 3) per cover
+       param alpha ~ half_normal(sd = 1) per pond
+       param gamma ~ half_normal(sd = 1) per month"#,
 ];
 
 const ODD_TOKENS: [&str; 20] = [
@@ -116,7 +135,7 @@ fn no_mutant_panics_and_each_refusal_has_a_hint() {
         let path = folder.path().join("mutant.ou");
         std::fs::write(&path, text).unwrap();
         let model = Model::load(&path, &Overrides::default())?;
-        Ok((model.dynamics.equations(), model.log_prior(&[0.5; 9]))) as Result<_>
+        Ok((model.dynamics.equations(), model.log_prior(&vec![0.5; model.parameters.len()]))) as Result<_>
     };
     SEEDS.into_iter().for_each(|seed| _ = compile(seed).unwrap());
     let seconds = std::env::var("OUMODEL_FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());

@@ -273,9 +273,11 @@ impl<'a> Scope<'a> {
         let mut known: Vec<_> = FUNCTIONS.iter().map(|(name, _)| *name).collect();
         known.extend(["min", "max", "vector", "point"]);
         match name {
-            "field" | "points" | "shapes" | "number" => {
-                error.hint(format!("a file is read by `data NAME = {name}(\"FILE\")`"))
+            "points" => {
+                error.hint("a file is read by `data NAME = points(\"FILE\")`, and one place is `point(x = X, y = Y)`")
             }
+            MATERN => error.hint("it is a prior: declare `param NAME ~ matern(sd = S, range = R)`, and use that name"),
+            "field" | "shapes" | "number" => error.hint(format!("a file is read by `data NAME = {name}(\"FILE\")`")),
             "ln" => error.hint("`log` is the natural logarithm"),
             _ if self.meanings.contains_key(name) => error.hint(format!("to multiply, write `{name} * (...)`")),
             _ => error.suggest(name, "functions", &known),

@@ -21,6 +21,15 @@ impl Series {
                 .at(span)
                 .hint("write `repeat year = 2003 .. 2010`, or `repeat month = \"2011-01\" .. \"2011-12\"`")
         };
+        // `2003 - 2010` and `2011-01` are sums to the parser, and would pass for other numbers.
+        let is_bare = span.text().chars().all(|letter| letter.is_ascii_digit() || " .-−–".contains(letter));
+        let has_dash = |end: &str| end.trim().chars().skip(1).any(|letter| "-−–".contains(letter));
+        if is_bare
+            && matches!(given, Value::Number(_) | Value::NumberRange(..))
+            && span.text().split("..").any(has_dash)
+        {
+            return Err(fault("has a dash, which subtracts; a range has `..`, and a date has quotes"));
+        }
         let values: Vec<Value> = match given {
             Value::Number(Expression::Constant(only)) => return Self::new(name, Value::NumberRange(only, only), span),
             Value::Text(only) => return Self::new(name, Value::TextRange(only.clone(), only), span),

@@ -113,7 +113,8 @@ fn per(Grouping { per, by }: &Grouping, scope: &Scope, data: &[DataSet]) -> Resu
             per.text
         ))
         .at(&per.span)
-        .suggest(&per.text, "data sets and repeats", &scope.program.names(can_be_named))),
+        .suggest(&per.text, "data sets and repeats", &scope.program.names(can_be_named))
+        .hint("a column goes after `by`, as in `per plants by \"state\"`")),
         (Some(DataKind::Field) | None, Some(by)) => {
             Err(Diagnostic::input(format!("`{}` has no columns to group by", per.text))
                 .at(&by.span)

@@ -21,6 +21,9 @@ const FORMS: [(&str, &str); 10] = [
     ("repeat", "repeat year = 2003 .. 2010"),
 ];
 
+pub(crate) const GROUP_FORM: &str =
+    "a group is written `param NAME ~ PRIOR(...) per DATA`, or with `per DATA by \"COLUMN\"`";
+
 /// What can be due, in the order of preference when several things are.
 const DUE: [(&[Rule], &str); 11] = [
     (&[Rule::close], "`,` or `)`"),
@@ -98,6 +101,8 @@ impl Stop<'_> {
             error.hint("a comment starts with `#`")
         } else if ["+", "-", "−", "*", "/", "^", "where", "per", "by"].contains(&found) {
             error.hint(format!("to continue a line, put the `{found}` at the end of the line above"))
+        } else if found == "for" {
+            error.hint("to run the process once for each value, write `repeat year = 2003 .. 2010`")
         } else if rest.starts_with('=') || rest.starts_with("<-") {
             error.hint(format!("write `let {found} = ...` for a value, or `data {found} = ...` for a file"))
         } else if rest.starts_with('~') {
@@ -119,6 +124,7 @@ impl Stop<'_> {
         let starts_value = self.found == "(" || self.found.starts_with(char::is_alphanumeric);
         let names_argument = self.after[self.found.len()..].trim_start().starts_with('=');
         let last_word = self.before.split_whitespace().next_back();
+        let (is_param, line) = (self.keyword() == Some("param"), self.before.rsplit('\n').next().unwrap_or_default());
         Some(match self.found {
             _ if self.expects(&[Rule::open, Rule::arguments]) && !after_value && last_word == self.keyword() => {
                 "a species holds only terms; put the declaration outside its braces"
@@ -129,8 +135,13 @@ impl Stop<'_> {
             "=" if self.expects(&[Rule::tilde]) && self.keyword() == Some("param") => {
                 "an unknown takes a prior, as in `param NAME ~ half_normal(sd = 1)`; a known value is `let NAME = 1`"
             }
-            "for" | "each" | "by" | "in" | "over" | "[" if self.keyword() == Some("param") && !after_value => {
-                "a group is written `param NAME ~ PRIOR(...) per DATA`, or with `per DATA by \"COLUMN\"`"
+            "for" | "each" | "per" | "by" | "in" | "over" | "[" if is_param && !after_value => GROUP_FORM,
+            _ if is_param && !after_value && line.split_whitespace().skip(2).any(|word| word == "per") => GROUP_FORM,
+            "," | ":" | "[" if self.keyword() == Some("repeat") => {
+                "a `repeat` takes one range, as in `2003 .. 2010`; values at which nothing is observed are skipped"
+            }
+            "[" if self.before.ends_with(char::is_alphanumeric) && after_value => {
+                "a name takes no index: write a group's name alone, and each row, cell or repeat gets its own member"
             }
             ";" => "a line break ends a declaration or a term; no `;` is needed",
             "[" | "]" => "use round brackets to group, and write a range as `0 .. 10`",

@@ -8,6 +8,7 @@ mod parser;
 mod tests;
 mod tree;
 
+pub(crate) use errors::GROUP_FORM;
 pub(crate) use parser::{MOST_OPERATORS, parse, parse_expression};
 pub(crate) use tree::{
     Argument, Call, Condition, Declaration, Formula, FormulaKind, Grouping, Key, Operator, Statement, Word,
