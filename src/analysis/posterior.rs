@@ -81,7 +81,8 @@ impl<'a> Posterior<'a> {
         work: impl Fn(&Gaussian, &[f64], &mut Random) -> Result<T> + Sync,
         mut gather: impl FnMut(T),
     ) -> Result<()> {
-        let batch = (MOST_WAITING / (8 * self.cell_count())).clamp(2, 64);
+        let cells = self.cell_count() * self.likelihood.dynamics().repeat_count();
+        let batch = (MOST_WAITING / (8 * cells)).clamp(2, 64);
         for (number, points) in points.chunks(batch).enumerate() {
             let results = points.par_iter().enumerate().map(|(index, point)| {
                 work(&self.likelihood.at(point)?, point, &mut self.random(1, number * batch + index))

@@ -1,17 +1,18 @@
 //! What a model means, and how its data were read.
 
+use std::collections::HashMap;
 use std::fmt;
 
 use serde::Serialize;
 
 use super::{ModelSource, Monitor, Scale};
-use crate::analysis::{Belief, Effort, Scales};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::analysis::{Belief, Effort, Group, Line, MarginalPrior, Scales};
+use crate::diagnostic::{Diagnostic, Result, in_words};
 use crate::domain::rounded;
 use crate::law::{Likelihood, RouteSummary};
 use crate::model::{DataSet, Model, Parameter, Purpose};
-use crate::report::table::aligned;
-use crate::report::{Over, scale_lines};
+use crate::report::table::{aligned, one_line};
+use crate::report::{Over, reading_lines, scale_lines};
 
 /// A model's equations, data, priors, scales and cost. Its text and its JSON are those of `oumodel check`.
 #[derive(Serialize)]
@@ -23,6 +24,8 @@ pub struct Check {
     equations: Vec<String>,
     data: Vec<DataRow>,
     parameters: Vec<PriorRow>,
+    #[serde(skip)]
+    groups: Vec<Group>,
     scales: Scales,
     route: RouteSummary,
     warnings: Vec<String>,
@@ -47,6 +50,8 @@ struct PriorRow {
     median: f64,
     #[serde(rename = "q97.5")]
     high: f64,
+    #[serde(skip)]
+    is_dependent: bool,
 }
 
 impl ModelSource {
@@ -73,7 +78,8 @@ impl ModelSource {
             observations: model.observation_count(),
             equations: model.dynamics.equations(),
             data,
-            parameters: model.parameters.iter().map(prior_row).collect(),
+            parameters: prior_rows(&model),
+            groups: Group::all(&model),
             scales: Scales::new(&likelihood, &Belief::of_priors(&model, &likelihood), Effort::QUICK),
             route: likelihood.route(),
             warnings: notes.iter().map(Diagnostic::sentence).collect(),
@@ -82,13 +88,21 @@ impl ModelSource {
 }
 
 fn data_row(set: &DataSet, model: &Model) -> Result<DataRow> {
-    let read = model.inputs.contents(&set.name)?.summary().lines();
+    let read = reading_lines(model, &set.name)?;
     Ok(DataRow { name: set.name.clone(), kind: set.kind.name().to_owned(), description: set.description.clone(), read })
 }
 
-fn prior_row(Parameter { name, prior, description, .. }: &Parameter) -> PriorRow {
-    let [low, median, high] = [0.025, 0.5, 0.975].map(|probability| prior.quantile(probability));
-    PriorRow { name: name.clone(), prior: prior.to_string(), description: description.clone(), low, median, high }
+fn prior_rows(model: &Model) -> Vec<PriorRow> {
+    // The members of a group mostly share their prior.
+    let mut known = HashMap::new();
+    let row = |(index, Parameter { name, prior, description, .. }): (usize, &Parameter)| {
+        let (text, typical) = (prior.to_string(), [0.1, 0.9].map(|probability| prior.quantile(probability).to_bits()));
+        let [low, median, high] =
+            *known.entry((text.clone(), typical)).or_insert_with(|| MarginalPrior::of(model, index).quantiles());
+        let is_dependent = prior.dependent_arguments().is_some();
+        PriorRow { name: name.clone(), prior: text, description: description.clone(), low, median, high, is_dependent }
+    };
+    model.parameters.iter().enumerate().map(row).collect()
 }
 
 impl fmt::Display for Check {
@@ -136,10 +150,29 @@ impl Check {
             return vec!["none: the model has no parameters".to_owned()];
         }
         let mut rows = vec![["", "", "median", "2.5%", "97.5%"].map(str::to_owned).to_vec()];
-        rows.extend(self.parameters.iter().map(|row| {
+        let cells = |name: String, row: &PriorRow| {
             let [median, low, high] = [row.median, row.low, row.high].map(|value| rounded(value, 3));
-            vec![row.name.clone(), row.prior.clone(), median, low, high, row.description.clone().unwrap_or_default()]
-        }));
-        aligned(&rows, |column| (2..5).contains(&column))
+            vec![name, row.prior.clone(), median, low, high, row.description.clone().unwrap_or_default()]
+        };
+        let mut notes = Vec::new();
+        for line in Line::all(self.parameters.len(), &self.groups, |_| Vec::new()) {
+            match line {
+                Line::Parameter(index) | Line::Member(index) => {
+                    rows.push(cells(one_line(&self.parameters[index].name), &self.parameters[index]));
+                }
+                Line::Group(group) => {
+                    let (name, members) = (&group.name, &self.parameters[group.members()]);
+                    rows.push(cells(group.heading(), &members[0]));
+                    let labels = in_words(group.labels.iter().map(|label| one_line(label)), 4);
+                    let are_alike = members.iter().all(|row| [row.low, row.high] == [members[0].low, members[0].high]);
+                    let caveat = if are_alike { "" } else { " Their priors differ, and the first is shown." };
+                    notes.push(format!("The members of `{name}` are {labels}.{caveat}"));
+                }
+            }
+        }
+        if self.parameters.iter().any(|row| row.is_dependent) {
+            notes.push("A prior that uses other parameters is averaged over theirs, by simulation.".to_owned());
+        }
+        [aligned(&rows, |column| (2..5).contains(&column)), notes].concat()
     }
 }

@@ -5,9 +5,10 @@ use std::fmt;
 use serde::{Serialize, Serializer};
 
 use super::{Model, Monitor};
+use crate::analysis::{Group, Line};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::model::number;
-use crate::report::table::aligned;
+use crate::report::table::{aligned, one_line};
 
 const NOTABLE_ERROR: f64 = 0.1;
 
@@ -27,6 +28,8 @@ pub struct Evaluation {
     /// Each parameter's name, and the log-likelihood's derivative on its declared scale.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "by_name")]
     pub gradient: Option<Vec<(String, f64)>>,
+    #[serde(skip)]
+    groups: Vec<Group>,
 }
 
 fn by_name<S: Serializer>(slopes: &Option<Vec<(String, f64)>>, serializer: S) -> std::result::Result<S::Ok, S::Error> {
@@ -52,6 +55,7 @@ impl Model {
             log_prior: self.log_prior(at)?,
             observations: self.observations(),
             gradient: with_gradient.then(|| self.gradient(at).map(named)).transpose()?,
+            groups: Group::all(&self.compiled),
         })
     }
 
@@ -80,8 +84,16 @@ impl fmt::Display for Evaluation {
         let mut rows = rows.map(|(name, value)| vec![name.to_owned(), value]).to_vec();
         let error = self.log_likelihood_error.map(|error| vec!["its standard error".to_owned(), format!("{error:.8}")]);
         rows.splice(1..1, error);
-        let slopes = self.gradient.iter().flatten();
-        rows.extend(slopes.map(|(name, slope)| vec![format!("derivative by {name}"), format!("{slope:.8e}")]));
+        let slopes = self.gradient.as_deref().unwrap_or_default();
+        let row = |start: &str, (name, slope): &(String, f64)| {
+            vec![format!("{start}{}", one_line(name)), format!("{slope:.8e}")]
+        };
+        let lines = Line::all(slopes.len(), &self.groups, |group| group.ranked_by(|member| slopes[member].1.abs()));
+        rows.extend(lines.into_iter().map(|line| match line {
+            Line::Parameter(index) => row("derivative by ", &slopes[index]),
+            Line::Group(group) => vec![format!("largest by {}", group.heading()), "all are in the JSON".to_owned()],
+            Line::Member(index) => row("  ", &slopes[index]),
+        }));
         formatter.write_str(&aligned(&rows, |column| column == 1).join("\n"))
     }
 }

@@ -89,7 +89,7 @@ impl Fit {
         }
         let fields = monitor.during("Computing the fields", || posterior.fields(BUDGET.unless(options.draws)))?;
         let (parameter_draws, state_draws) = (fields.parameter_draws, fields.state_draws);
-        for (species, own) in model.dynamics.species.iter().zip(&fields.species) {
+        for (species, own) in model.dynamics.species[model.dynamics.species_of(0)].iter().zip(&fields.species) {
             if own.mean.iter().any(|value| value.is_nan()) {
                 let name = &species.name;
                 let note =

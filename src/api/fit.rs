@@ -6,11 +6,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Estimate, Event, FitOptions, Model, Monitor, Summary};
-use crate::analysis::{self, Belief, Effort, Method, Observer, Posterior, Scales, Settings, State};
-use crate::data::inference_data_bytes;
+use crate::analysis::{self, Belief, Effort, Group, Method, Observer, Posterior, Scales, Settings, State};
 use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::inference::{Draws, Phase};
-use crate::run::{Folder, StoredRun, replace_file};
+use crate::run::{Folder, StoredRun};
 
 /// The least time between checkpoints.
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -58,6 +57,7 @@ impl Model {
         let follower = Follower { name, monitor, folder, next_checkpoint: Cell::new(Instant::now() + INTERVAL) };
         let likelihood = self.likelihood()?;
         let mut fit = analysis::Fit::new(&self.compiled, likelihood, settings, resumed, &follower)?;
+        fit.summary.groups = Group::of_fit(&self.compiled, &fit.summary, &fit.draws);
         if fit.summary.complete {
             fit.summary.scales = Some(Scales::new(likelihood, &belief(&fit), Effort::after_fit(likelihood)));
         }
@@ -131,7 +131,10 @@ impl Fit {
 
     pub(super) fn stored(model: Model, run: &StoredRun, changes: Vec<Diagnostic>) -> Result<Self> {
         let (draws, seed) = (Arc::new(run.draws()?), run.record.settings.seed);
-        Ok(Self { model, draws, summary: Summary::of(run, changes), seed, folder: Some(run.folder.clone()) })
+        let mut summary = Summary::of(run, changes);
+        // The report finds the model's members by these, so they are not taken from a file.
+        summary.contents.groups = Group::of_fit(&model.compiled, &summary.contents, &draws);
+        Ok(Self { model, draws, summary, seed, folder: Some(run.folder.clone()) })
     }
 
     /// The model that was fitted.
@@ -207,27 +210,6 @@ impl Fit {
     /// `None` for a maximum.
     pub fn dic(&self) -> Option<f64> {
         self.summary.contents.dic
-    }
-
-    /// Writes the draws as NetCDF for ArviZ, to `file` or else to `posterior.nc` in the run's folder. Gives the path.
-    ///
-    /// # Errors
-    /// There is neither a file nor a folder, or it cannot be written.
-    pub fn export(&self, file: Option<&Path>) -> Result<PathBuf> {
-        let (model, draws) = (&self.model.compiled, &self.draws);
-        let names = model.dynamics.parameter_names.iter().map(String::as_str);
-        let posterior: Vec<_> = names.zip(draws.columns.iter().map(Vec::as_slice)).collect();
-        let log_posterior: Vec<f64> =
-            draws.points().zip(&draws.log_likelihood).map(|(point, value)| value + model.log_prior(&point)).collect();
-        // ArviZ would take a statistic called `log_likelihood` for that of single observations.
-        let statistics = [("lp", &log_posterior[..]), ("total_log_likelihood", &draws.log_likelihood[..])];
-        let observations = model.dynamics.observations.iter();
-        let labels = Vec::from_iter(observations.clone().map(|seen| model.dynamics.observation_label(seen)));
-        let observed = Vec::from_iter(labels.iter().map(String::as_str).zip(observations.map(|seen| &seen.values[..])));
-        let bytes =
-            inference_data_bytes(draws.chains, &[("posterior", &posterior), ("sample_stats", &statistics)], &observed)?;
-        let path = file.map_or_else(|| self.in_folder("posterior.nc"), |file| Ok(file.to_owned()))?;
-        replace_file(&path, |out| out.write_all(&bytes)).map(|()| path)
     }
 
     pub(super) fn posterior(&self) -> Result<Posterior<'_>> {

@@ -7,7 +7,9 @@ use serde::{Serialize, Serializer};
 
 use super::options::check_range;
 use super::{Fit, Layer, Layers, Monitor};
-use crate::analysis::{self, Budget, Exposure, FieldChange, Posterior, Question, Scenario, ScenarioFile, each_source};
+use crate::analysis::{
+    self, Budget, Exposure, FieldChange, Posterior, Question, Repeats, Scenario, ScenarioFile, each_source,
+};
 use crate::data::{Shapes, parse_yaml, read_yaml_text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::model::Model;
@@ -32,6 +34,9 @@ pub struct Scenarios {
     pub weights: Option<String>,
     /// Whose exposure; by default the file's choice, or the first observed species.
     pub species: Option<String>,
+    /// The values of the `repeat` that exposure is averaged over, or ranges such as `2005 .. 2007`; by default the
+    /// file's choice, or all.
+    pub repeats: Vec<String>,
     /// A `shapes` data set or a file of shapes, for the effect on each region.
     pub regions: Option<String>,
     /// Adds fresh noise to each reduction, as the paper does.
@@ -58,26 +63,38 @@ impl Scenarios {
     }
 
     fn new(changes: Changes) -> Self {
-        Self { changes, weights: None, species: None, regions: None, predictive: false, draws: None }
+        Self {
+            changes,
+            weights: None,
+            species: None,
+            repeats: Vec::new(),
+            regions: None,
+            predictive: false,
+            draws: None,
+        }
     }
 
     fn of(&self, model: &Model, monitor: &dyn Monitor) -> Result<(Vec<Scenario>, Exposure)> {
         check_range("draws", self.draws, 2..=u32::MAX as usize)?;
         let (mut weights, mut species) = (self.weights.clone(), self.species.clone());
+        let mut repeats = Repeats::chosen(model, &self.repeats)?;
         let scenarios = match &self.changes {
             Changes::File(path) => {
                 let (source, guess) = read_yaml_text(path)?;
                 monitor.tell(&guess);
-                let file: ScenarioFile = parse_yaml(&source)?;
+                let mut file: ScenarioFile = parse_yaml(&source)?;
                 (weights, species) = (weights.or(file.weights.clone()), species.or(file.species.clone()));
-                file.scenarios(model, &source, path.parent().unwrap_or(Path::new("")))?
+                if self.repeats.is_empty() {
+                    repeats = Repeats::chosen(model, file.repeats(&source)?)?;
+                }
+                file.scenarios(model, &repeats, &source, path.parent().unwrap_or(Path::new("")))?
             }
             Changes::Each { data, top, scale } => {
                 check_range("top", *top, 1..=u32::MAX as usize)?;
-                each_source(model, data, *top, *scale)?
+                each_source(model, data, *top, *scale, &repeats)?
             }
         };
-        Ok((scenarios, Exposure::new(model, species.as_deref(), weights.as_deref())?))
+        Ok((scenarios, Exposure::new(model, species.as_deref(), weights.as_deref(), &repeats)?))
     }
 
     fn question<'a>(

@@ -5,6 +5,7 @@ mod calibration;
 mod check;
 mod comparison;
 mod evaluation;
+mod export;
 mod fields;
 mod fit;
 mod forecast;

@@ -40,6 +40,9 @@ pub(super) struct Arguments {
     /// Whose exposure [default: the first observed species]
     #[arg(long, value_name = "NAME")]
     species: Option<String>,
+    /// The values of the `repeat` to average over, as in 2005,2008..2010 [default: all]
+    #[arg(long, value_name = "VALUES", value_delimiter = ',', allow_hyphen_values = true)]
+    repeats: Vec<String>,
     /// Also give the effect on each region of a `shapes` data set, a GeoJSON file or a shapefile
     #[arg(long, value_name = "SHAPES")]
     regions: Option<String>,
@@ -70,6 +73,7 @@ pub(super) fn run(arguments: &Arguments, output: &Output) -> Result<ExitCode> {
     };
     scenarios.weights.clone_from(&arguments.weights);
     scenarios.species.clone_from(&arguments.species);
+    scenarios.repeats.clone_from(&arguments.repeats);
     scenarios.regions.clone_from(&arguments.regions);
     scenarios.predictive = arguments.predictive;
     scenarios.draws = arguments.draws.map(|draws| draws as usize);

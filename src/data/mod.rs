@@ -46,6 +46,6 @@ pub(crate) use shapes::{Shapes, adjacency_domain, mesh_domain, read_shapes};
 pub(crate) use summary::DataSummary;
 pub(crate) use text::Text;
 pub(crate) use write::{
-    Layer, geotiff_bytes, harmless, inference_data_bytes, netcdf_bytes, unique_names, write_cells_csv,
+    Layer, Variable, geotiff_bytes, harmless, inference_data_bytes, netcdf_bytes, unique_names, write_cells_csv,
 };
 pub(crate) use yaml::{Written, parse_yaml, read_yaml, read_yaml_text, write_yaml};

@@ -29,6 +29,15 @@ impl Dynamics {
         self.species.iter().enumerate().flat_map(|(index, species)| species.terms.iter().map(move |term| (index, term)))
     }
 
+    /// For questions about the process alone. The fields may have been all that gave the data a density, so with any,
+    /// the data get an error in their place.
+    pub fn without_latents(mut self) -> Self {
+        if !std::mem::take(&mut self.latents).is_empty() {
+            self.observations.iter_mut().for_each(|seen| _ = seen.error_sd.get_or_insert(Expression::Constant(1.0)));
+        }
+        self
+    }
+
     /// The terms whose absorbing edge holds a species at the rim of a mesh, where the vertices lie on the edge.
     pub fn holding_terms(&self, species: usize) -> impl Iterator<Item = &Term> {
         let is_mesh = matches!(self.domain.layout, Layout::Mesh(_));

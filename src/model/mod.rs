@@ -62,14 +62,13 @@ pub(crate) use dynamics::{
     Coupling, Dynamics, Form, Inlet, LatentField, Law, Observation, Species, Term, TermKind, Velocity,
 };
 pub(crate) use equations::number;
-pub(crate) use expression::{Binary, Expression, Field, Unary};
-#[cfg(test)]
-pub(crate) use expression::{Entry, Patchwork, Placement};
+pub(crate) use expression::{Binary, Entry, Expression, Field, Patchwork, Placement, Unary};
 pub(crate) use inputs::{DataFile, Inputs};
 pub(crate) use joint_prior::JointPrior;
 use numbering::Numbering;
 pub(crate) use observed::Purpose;
-pub(crate) use parameter::Parameter;
+pub(crate) use parameter::{Extent, Parameter};
+pub(crate) use prior::Prior;
 use program::Program;
 use repeats::Turns;
 use sources::absolute;
@@ -117,7 +116,8 @@ impl Model {
     fn viewed(sources: Sources, overrides: &Overrides, purpose: Purpose, view: Option<View>) -> Result<Self> {
         let program = Program::load(sources, overrides)?;
         let Turns { name: repeat, all: mut turns, mut notes } = Turns::open(&program, purpose, view)?;
-        let Numbering { parameters, prior, left_out, warnings: of_unknowns, groups } = Numbering::new(&mut turns)?;
+        let Numbering { parameters, prior, left_out, warnings: of_unknowns, groups } =
+            Numbering::new(&mut turns, repeat.as_deref())?;
         let (trials, mut repeats, mut warnings) = (Trials::new(&parameters), Vec::new(), Vec::new());
         for (turn, groups) in turns.iter_mut().zip(&groups) {
             let bound = bind::dynamics((&mut turn.checked, &turn.inputs), (&parameters, groups, &trials), purpose);

@@ -1,15 +1,16 @@
 //! Makes one list of parameters from the unknowns of all repeats, with a parameter for each member of a group.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::groups::{Group, Groups};
 use super::members::{Members, Roll};
-use super::parameter::{Member, Parameter};
+use super::parameter::{Extent, Member, Parameter};
 use super::prior::{Prior, WrittenPrior};
 use super::repeats::Turn;
 use super::scope::field_names;
 use super::unknowns::{Belief, Per, Unknown, unknowns_in};
-use super::{Contents, Expression, JointPrior};
+use super::{Contents, DataSet, Expression, JointPrior};
 use crate::diagnostic::{Diagnostic, Result, listed};
 
 const MOST_PARAMETERS: usize = 20_000;
@@ -25,7 +26,7 @@ pub(super) struct Numbering {
 }
 
 impl Numbering {
-    pub fn new(turns: &mut [Turn]) -> Result<Self> {
+    pub fn new(turns: &mut [Turn], repeat: Option<&str>) -> Result<Self> {
         let (order, unused) = in_order(turns)?;
         let (turns, declared) = (&*turns, &turns[0].checked.unknowns);
         let mut groups = vec![Groups { places: vec![None; declared.len()], all: Vec::new() }; turns.len()];
@@ -48,10 +49,19 @@ impl Numbering {
                     }
                 }
             }
-            let member = |label: String| (index, Some(Member { group: unknown.name.clone(), label }));
-            members.extend(
-                roll.labels.into_iter().map(member).chain(unknown.form()?.1.is_none().then_some((index, None))),
-            );
+            let (per, by) = match &unknown.form()?.1 {
+                Some(Per::Data { name, by }) => (name.text.as_str(), by.as_ref().map(|by| by.text.clone())),
+                _ => (repeat.unwrap_or_default(), None),
+            };
+            let extents = extents(turns, &groups, &unknown.name, roll.labels.len())?;
+            let member = |(label, extent)| {
+                (
+                    index,
+                    Some(Member { group: unknown.name.clone(), label, per: per.to_owned(), by: by.clone(), extent }),
+                )
+            };
+            members.extend(roll.labels.into_iter().zip(extents).map(member));
+            members.extend(unknown.form()?.1.is_none().then_some((index, None)));
             left_out.extend(roll.left_out.iter().map(|label| format!("{}[{label}]", unknown.name)));
             warnings.extend(roll.notes.into_iter().next());
             if members.len() > MOST_PARAMETERS {
@@ -68,8 +78,32 @@ impl Numbering {
         };
         let parameters = members.into_iter().zip(&priors).map(parameter).collect();
         warnings.extend(unused_warning(&Vec::from_iter(unused.into_iter().map(|index| &declared[index]))));
+        warnings.extend(repeat.and_then(|repeat| copies_warning(turns, repeat)));
         Ok(Self { parameters, prior: JointPrior::new(priors, order), left_out, warnings, groups })
     }
+}
+
+/// Where each of the `count` members of a group applies.
+fn extents(turns: &[Turn], groups: &[Groups], name: &str, count: usize) -> Result<Vec<Extent>> {
+    let Some(first) = groups[0].named(name) else { return Ok(vec![Extent::Repeat; count]) };
+    if let Members::Cells(owners) = &first.members {
+        let mut cells = vec![Vec::new(); count];
+        owners.iter().enumerate().for_each(|(cell, owner)| owner.iter().for_each(|&member| cells[member].push(cell)));
+        return Ok(cells.into_iter().map(Extent::Cells).collect());
+    }
+    let (mut places, mut met) = (vec![Vec::new(); count], BTreeSet::new());
+    for (turn, group) in turns.iter().zip(groups).filter_map(|(turn, groups)| Some((turn, groups.named(name)?))) {
+        let Contents::Points(points) = turn.inputs.contents(&group.data)? else { continue };
+        for point in &points.points {
+            let member = group.members.at(point.cell, Some(point.row));
+            if let Some(member) =
+                member.filter(|&member| met.insert((member, point.cell, point.position.map(f64::to_bits))))
+            {
+                places[member].push((point.position, point.cell));
+            }
+        }
+    }
+    Ok(places.into_iter().map(Extent::Points).collect())
 }
 
 /// The unknowns that stay, each after those that its prior uses, and those of them that nothing uses.
@@ -174,6 +208,21 @@ fn places(
     }
     let with_parameter = |(cell, row)| Some((group.first + group.members.at(cell, row)?, cell, row));
     Ok(places.into_iter().filter_map(with_parameter).collect())
+}
+
+/// Data that do not depend on the repeat are observed once in each.
+fn copies_warning(turns: &[Turn], repeat: &str) -> Option<Diagnostic> {
+    let [first, second, ..] = turns else { return None };
+    let mut sets = first.checked.observes.iter().filter_map(|seen| first.inputs.set(&seen.data).ok());
+    let is_shared =
+        |set: &&DataSet| second.inputs.set(&set.name).is_ok_and(|other| Arc::ptr_eq(&set.contents, &other.contents));
+    let (DataSet { name, span, .. }, count) = (sets.find(is_shared)?, turns.len());
+    let message = format!("`{name}` is the same in all {count} repeats, so each of its values counts {count} times");
+    Some(
+        Diagnostic::warning(message)
+            .at(span)
+            .hint(format!("choose each repeat's rows, as in `where {repeat} = {repeat}`")),
+    )
 }
 
 fn unused_warning(unused: &[&Unknown]) -> Option<Diagnostic> {

@@ -19,4 +19,19 @@ pub(crate) struct Parameter {
 pub(crate) struct Member {
     pub group: String,
     pub label: String,
+    /// The data set or the repeat after `per`.
+    pub per: String,
+    /// The column after `by`.
+    pub by: Option<String>,
+    pub extent: Extent,
+}
+
+/// Where a member applies, for maps.
+#[derive(Clone, Debug)]
+pub(crate) enum Extent {
+    Repeat,
+    /// The position and the cell of each of its distinct places, over all repeats.
+    Points(Vec<([f64; 2], usize)>),
+    /// In the first repeat.
+    Cells(Vec<usize>),
 }

@@ -38,7 +38,7 @@ pub(super) fn species(name: &Word, calls: &[Call], scope: &Scope) -> Result<Spec
 
 impl TermKind {
     /// What the term is proportional to. It does nothing when these are zero.
-    pub(super) fn coefficients(&self) -> &[Expression] {
+    pub fn coefficients(&self) -> &[Expression] {
         match self {
             Self::Advection { velocity, .. } => velocity.parts(),
             Self::Diffusion { rate: coefficient, .. }

@@ -72,10 +72,10 @@ impl<'a> Atlas<'a> {
         }
     }
 
-    /// The first `points` data that feed the model, and their label.
-    pub fn sources(&self) -> Option<(Vec<Spot>, String)> {
+    /// The first `points` data that feed the model, as the repeat of a species has them, and their label.
+    pub fn sources(&self, species: usize) -> Option<(Vec<Spot>, String)> {
         let name = *point_sources(self.model).first()?;
-        let points = self.points(name, 0)?;
+        let points = self.points(name, species)?;
         let spots = points.points.iter().enumerate().map(|(index, point)| Spot {
             at: self.place(point.position, point.cell),
             value: point.value,

@@ -2,13 +2,11 @@
 
 use super::Answer;
 use super::atlas::Atlas;
-use super::figure::Belief;
 use super::page::{Block, Page, Section, Tone};
 use super::parameters::{densities, sampling_section};
+use super::reading_lines;
 use super::table::{footing, heading, parameter_rows};
-use crate::analysis::{
-    Budget, Exposure, ParameterSummary, Posterior, Question, Scales, Summary, each_source, point_sources,
-};
+use crate::analysis::{Budget, Exposure, Posterior, Question, Repeats, Scales, Summary, each_source, point_sources};
 use crate::diagnostic::Result;
 use crate::inference::Draws;
 use crate::model::{DataKind, Model};
@@ -34,18 +32,16 @@ impl FitReport<'_> {
     /// Without `scenarios`, the model's point sources are ranked.
     pub fn page(&self, scenarios: Option<Section>) -> Result<Page> {
         let atlas = Atlas::new(self.model);
-        let (fields, predictions) = (self.posterior.fields(FIELDS)?, self.posterior.predictions(PREDICTIVE_DRAWS)?);
-        let mut sections =
-            vec![self.verdict(), self.model_section(), self.parameter_section(), super::scales::section(self.scales)];
-        if self.summary.sampling.is_some() {
-            let by_chain = |column: &Vec<f64>| column.chunks(self.draws.per_chain()).map(<[f64]>::to_vec).collect();
-            sections.push(sampling_section(
-                &self.model.parameters,
-                &self.draws.columns.iter().map(by_chain).collect::<Vec<_>>(),
-            ));
-        }
+        let predictive = if self.model.dynamics.repeats.len() > 1 { 1 } else { PREDICTIVE_DRAWS };
+        let (fields, predictions) = (self.posterior.fields(FIELDS)?, self.posterior.predictions(predictive)?);
+        let mut sections = vec![self.verdict(), self.model_section(), self.parameter_section()];
+        sections.extend([atlas.group_section(self.summary), atlas.place_section(self.draws)]);
+        sections.push(super::scales::section(self.scales));
+        sections.extend(self.summary.sampling.map(|_| sampling_section(self.summary, self.draws)));
         sections.push(atlas.data_section(&self.summary.estimate()));
-        sections.extend([atlas.fit_section(&fields, &predictions), atlas.species_section(&fields)]);
+        sections.push(atlas.fit_section(&fields, &predictions));
+        sections.extend(atlas.repeat_section(&fields));
+        sections.push(atlas.species_section(&fields));
         sections.extend(atlas.latent_section(&fields));
         sections.extend(scenarios.or_else(|| self.ranked_sources(&atlas)));
         Ok(Page { title: self.model.name.clone(), subtitle: heading(self.summary), sections })
@@ -70,7 +66,7 @@ impl FitReport<'_> {
         let used =
             inputs.sets.iter().filter(|set| model.data_files.iter().any(|file| file.used && file.name == set.name));
         let as_read = used.filter_map(|set| {
-            let lines = inputs.contents(&set.name).ok()?.summary().lines();
+            let lines = reading_lines(model, &set.name).ok()?;
             Some(format!("{} ({})\n  {}", set.name, set.kind.name(), lines.join("\n  ")))
         });
         let folded = |summary: String, text: String| Block::Folded { summary, blocks: vec![Block::Listing(text)] };
@@ -89,16 +85,9 @@ impl FitReport<'_> {
     }
 
     fn parameter_section(&self) -> Section {
-        let beliefs =
-            self.summary.parameters.iter().zip(&self.draws.columns).map(|((_, parameter), draws)| match parameter {
-                ParameterSummary::Posterior(_) => Some(Belief::Draws(draws)),
-                ParameterSummary::Maximum { estimate, se, .. } => {
-                    Some(Belief::Normal { mean: *estimate, sd: se.filter(|se| *se > 0.0)? })
-                }
-            });
         let mut blocks = vec![Block::table(parameter_rows(self.summary))];
         blocks.extend(footing(self.summary).into_iter().map(Block::Paragraph));
-        blocks.extend(densities(&self.model.parameters, beliefs));
+        blocks.extend(densities(self.model, self.summary, self.draws));
         Section::new("Parameters", blocks)
     }
 
@@ -110,8 +99,10 @@ impl FitReport<'_> {
         let spare: Vec<_> =
             model.inputs.sets.iter().filter(|set| set.kind == DataKind::Points && is_spare(&set.name)).collect();
         let weights = if let [only] = spare[..] { Some(only.name.as_str()) } else { None };
-        let exposure = Exposure::new(model, None, weights).or_else(|_| Exposure::new(model, None, None)).ok()?;
-        let scenarios = each_source(model, data, Some(MOST_RANKED), 0.0).ok()?;
+        let all = &Repeats::all(model);
+        let exposure =
+            Exposure::new(model, None, weights, all).or_else(|_| Exposure::new(model, None, None, all)).ok()?;
+        let scenarios = each_source(model, data, Some(MOST_RANKED), 0.0, all).ok()?;
         let question = Question {
             model,
             posterior: self.posterior,

@@ -29,13 +29,16 @@ pub(crate) struct Answer<'a> {
 
 impl Answer<'_> {
     fn species(&self) -> &str {
-        &self.question.model.dynamics.species[self.question.exposure.species].name
+        &self.question.model.dynamics.species[self.question.exposure.copies[0].species].name
     }
 
     /// The unit of the species, if it is observed.
     pub fn unit(&self) -> Option<String> {
         let model = self.question.model;
-        unit(model, &model.dynamics.observations[self.question.exposure.observation?].data)
+        unit(
+            model,
+            &model.dynamics.observations[self.question.exposure.copies.iter().find_map(|copy| copy.observation)?].data,
+        )
     }
 
     fn in_unit(&self, quantity: &str) -> String {
@@ -44,10 +47,11 @@ impl Answer<'_> {
 
     /// What the numbers are, in two sentences.
     pub fn explanation(&self) -> String {
-        let Question { exposure, predictive, posterior, .. } = self.question;
+        let Question { exposure, predictive, posterior, model, .. } = self.question;
         let mean = self.in_unit(&format!("mean of `{}`", self.species()));
         let weights =
             exposure.weighted_by.as_ref().map_or("over the domain".into(), |data| format!("weighted by `{data}`"));
+        let repeats = exposure.repeats.describe(model).map(|repeats| format!(" {repeats},")).unwrap_or_default();
         let condition = match self.each {
             Some((data, 0.0)) => format!("if one of `{data}` is removed"),
             Some((data, scale)) => format!("if one of `{data}` is scaled by {scale}"),
@@ -58,7 +62,7 @@ impl Answer<'_> {
             if posterior.is_point() { "At the estimate".into() } else { format!("From {draws} posterior draws") };
         let noise =
             if *predictive { "with fresh noise added to each reduction" } else { "with the same noise in both worlds" };
-        format!("The reduction in the {mean}, {weights}, {condition}.\n{basis}, {noise}.")
+        format!("The reduction in the {mean}, {weights},{repeats} {condition}.\n{basis}, {noise}.")
     }
 
     /// A header, then a row for each outcome. Columns that no outcome has are left out.

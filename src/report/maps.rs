@@ -8,17 +8,35 @@ use crate::model::Observation;
 
 /// Further species and observations are left to `oumodel fields`, so that the page stays small.
 const MOST_MAPPED: usize = 6;
+const MOST_REPEATS: usize = 3;
+/// The colours of a mean over its sd reach at least this far, so that a field that the data do not call for stays pale.
+const NOTABLE_SCORE: f64 = 3.0;
 
 impl Atlas<'_> {
+    /// Of many repeats, only the first and the last are mapped.
+    fn is_mapped(&self, repeat: usize) -> bool {
+        let count = self.model.dynamics.repeat_count();
+        count <= MOST_REPEATS || repeat == 0 || repeat == count - 1
+    }
+
     fn observations(&self) -> impl Iterator<Item = (usize, &Observation)> {
-        self.model.dynamics.observations.iter().enumerate().take(MOST_MAPPED)
+        let dynamics = &self.model.dynamics;
+        let all = dynamics.observations.iter().enumerate();
+        all.filter(|(_, seen)| self.is_mapped(dynamics.repeat_of(seen.species))).take(MOST_MAPPED)
+    }
+
+    fn repeats_left_out(&self) -> Option<Block> {
+        let count = self.model.dynamics.repeat_count();
+        let text =
+            format!("The maps show the first and the last of {count} repeats. `oumodel fields` writes them all.");
+        (count > MOST_REPEATS).then_some(Block::Paragraph(text))
     }
 
     /// `estimate` is the point at which the wind is drawn.
     pub fn data_section(&self, estimate: &[f64]) -> Section {
-        let (sources, source_label) = self.sources().unwrap_or_default();
-        let mut figures = Vec::new();
+        let (dynamics, mut figures) = (&self.model.dynamics, Vec::new());
         for (index, observation) in self.observations() {
+            let (sources, source_label) = self.sources(observation.species).unwrap_or_default();
             let (name, seen) = (&observation.data, self.observed(observation, &observation.values));
             let (scale, label) = (ColourScale::sequential(&[&observation.values]), self.label(name, name));
             let map = || seen.map(&self.chart, scale, &label);
@@ -30,12 +48,13 @@ impl Atlas<'_> {
             let caption = format!("{} observed values.{circles}", observation.values.len());
             figures.push(
                 Map { sources: &sources, source_label: &source_label, ..map() }
-                    .draw(&format!("Data: {}", self.model.dynamics.observation_label(observation)))
+                    .draw(&format!("Data: {}", dynamics.observation_label(observation)))
                     .caption(caption),
             );
-            let arrows = if index == 0 { self.wind(observation.species, estimate) } else { Vec::new() };
+            let is_first = index == dynamics.observations_of(dynamics.repeat_of(observation.species)).start;
+            let arrows = if is_first { self.wind(observation.species, estimate) } else { Vec::new() };
             if !arrows.is_empty() {
-                let species = &self.model.dynamics.species[observation.species].name;
+                let species = dynamics.species_label(observation.species);
                 let caption = format!("Arrows are the velocity that carries `{species}`, at the estimate.");
                 figures.push(
                     Map { arrows: &arrows, arrow_label: "in the model's units", ..map() }
@@ -44,7 +63,7 @@ impl Atlas<'_> {
                 );
             }
         }
-        Section::new("Data", vec![Block::Figures(figures)])
+        Section::new("Data", self.repeats_left_out().into_iter().chain([Block::Figures(figures)]).collect())
     }
 
     pub fn fit_section(&self, fields: &PosteriorFields, predictions: &[Vec<PredictiveDraw>]) -> Section {
@@ -54,6 +73,10 @@ impl Atlas<'_> {
                 format!("From {count} draws of the parameters, chosen to have the mean and covariance of them all.")
             }
         })];
+        if !self.model.dynamics.latents.is_empty() {
+            let text = "The fitted mean leaves out the latent fields, so what they explain is in the residuals.";
+            blocks.push(Block::Paragraph(text.into()));
+        }
         for (index, observation) in self.observations() {
             let mut figures =
                 self.fitted_maps(observation, &fields.observed[index], &fields.species[observation.species]);
@@ -130,7 +153,8 @@ impl Atlas<'_> {
     pub fn species_section(&self, fields: &PosteriorFields) -> Section {
         let dynamics = &self.model.dynamics;
         let mut figures = Vec::new();
-        for (index, SpeciesFields { mean, sd, .. }) in fields.species.iter().enumerate().take(MOST_MAPPED) {
+        let mapped = fields.species.iter().enumerate().filter(|(index, _)| self.is_mapped(dynamics.repeat_of(*index)));
+        for (index, SpeciesFields { mean, sd, .. }) in mapped.take(MOST_MAPPED) {
             let (name, uncertain) = (&dynamics.species_label(index), sd.iter().any(|sd| *sd > 0.0));
             let observation = dynamics.observations.iter().find(|observation| observation.species == index);
             let exact = |seen: &Observation| {
@@ -156,7 +180,7 @@ impl Atlas<'_> {
                 );
             }
         }
-        let rest = (dynamics.species.len() > MOST_MAPPED)
+        let rest = (dynamics.species_of(0).len() * dynamics.repeat_count().min(MOST_REPEATS) > MOST_MAPPED)
             .then(|| Block::Paragraph("`oumodel fields` writes the other species too.".into()));
         Section::new(
             "Species",
@@ -169,7 +193,9 @@ impl Atlas<'_> {
     /// `None` for a model without any.
     pub fn latent_section(&self, fields: &PosteriorFields) -> Option<Section> {
         let (dynamics, mut figures) = (&self.model.dynamics, Vec::new());
-        for (field, SpeciesFields { mean, sd, .. }) in dynamics.latents.iter().zip(&fields.latents).take(MOST_MAPPED) {
+        let all = dynamics.latents.iter().zip(&fields.latents);
+        let mapped = all.filter(|(field, _)| field.repeat.is_none_or(|repeat| self.is_mapped(repeat)));
+        for (field, SpeciesFields { mean, sd, .. }) in mapped.take(MOST_MAPPED) {
             let name = dynamics.labelled(&field.name, field.repeat);
             let map = Map { scale: ColourScale::diverging(&[mean]), ..Map::new(&self.chart, mean, &name) };
             figures.push(
@@ -177,6 +203,11 @@ impl Atlas<'_> {
             );
             let caption = format!("From {} draws of the field.", fields.state_draws);
             figures.push(Map::new(&self.chart, sd, "sd").draw(&format!("Posterior sd of {name}")).caption(caption));
+            let scores = Vec::from_iter(mean.iter().zip(sd).map(|(mean, sd)| if *sd > 0.0 { mean / sd } else { 0.0 }));
+            let scale = ColourScale::diverging(&[&scores]).holding(&[-NOTABLE_SCORE, NOTABLE_SCORE]);
+            let map = Map { scale, ..Map::new(&self.chart, &scores, "mean over sd") };
+            let caption = "Beyond 2 to either side, the data call for the field there.";
+            figures.push(map.draw(&format!("Where {name} stands out")).caption(caption));
         }
         (!figures.is_empty()).then(|| Section::new("Latent fields", vec![Block::Figures(figures)]))
     }

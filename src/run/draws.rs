@@ -13,7 +13,11 @@ fn headings(names: &[String]) -> impl Iterator<Item = &str> {
 
 /// A parameter keeps its name, even if that is `log_likelihood`.
 fn header(names: &[String]) -> String {
-    unique_names(headings(names)).join(",")
+    let quoted = |name: String| match name.contains([',', '"', '\n', '\r']) {
+        true => format!("\"{}\"", name.replace('"', "\"\"")),
+        false => name,
+    };
+    Vec::from_iter(unique_names(headings(names)).into_iter().map(quoted)).join(",")
 }
 
 /// Numbers are written with the fewest digits that read back exactly.
@@ -39,11 +43,14 @@ pub(super) fn read(path: &Path, names: &[String], chains: usize, length: usize) 
         Diagnostic::input(format!("`{}` is damaged: {fault}", path.display())).hint("run the model again")
     };
     let text = super::files::read(path)?;
-    let mut lines = text.lines().filter(|line| !line.trim().is_empty());
     // Runs of earlier releases may repeat a name.
-    if !lines.next().is_some_and(|first| first == header(names) || first.split(',').eq(headings(names))) {
-        return Err(damaged(format!("its first line should be `{}`", header(names))));
-    }
+    let rows = [header(names), Vec::from_iter(headings(names)).join(",")]
+        .into_iter()
+        .find_map(|header| {
+            text.trim_start().strip_prefix(&header).filter(|rest| rest.is_empty() || rest.starts_with(['\r', '\n']))
+        })
+        .ok_or_else(|| damaged(format!("its first line should be `{}`", header(names))))?;
+    let lines = rows.lines().filter(|line| !line.trim().is_empty());
     let mut columns = vec![Vec::new(); names.len() + 1];
     for (index, line) in lines.enumerate() {
         let finite = |cell: &str| cell.trim().parse::<f64>().ok().filter(|value| value.is_finite());

@@ -1,5 +1,7 @@
 //! Repeats, groups, latent fields and sources at unknown places.
 
+mod outputs;
+
 use serde_json::{Value, json};
 
 use crate::support::{Sandbox, assert_contains, number, shared};
@@ -69,6 +71,13 @@ fn repeats_add_up_and_one_without_observations_is_skipped() {
     let plain = "data seen = points(\"seen.csv\", value = \"value\") where year = 2001";
     model(&sandbox, plain, "plants", ", window = 1.5, offset = 0.3");
     assert_same(log_likelihood(&sandbox, &json!({}), &[]), first);
+}
+
+#[test]
+fn data_that_every_repeat_observes_again_draw_a_warning() {
+    let sandbox = Sandbox::new();
+    model(&sandbox, "repeat year = 2001 .. 2003", "plants", "");
+    assert_contains(&sandbox.succeed(&["check", "model.ou"]).stderr, "each of its values counts 3 times");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::{Findings, Method};
-use crate::analysis::{FastCheck, ProbeCheck};
+use crate::analysis::{FastCheck, Group, ProbeCheck};
 use crate::inference::{KernelName, Marginal};
 use crate::law::Approximation;
 
@@ -15,6 +15,8 @@ pub(crate) struct Summary {
     pub observations: usize,
     #[serde(serialize_with = "write_by_name", deserialize_with = "read_by_name")]
     pub parameters: Vec<(String, ParameterSummary)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub groups: Vec<Group>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub dic: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use faer::Col;
-use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::{Extended, Quantity, Scale};
 use crate::analysis::Target;
 use crate::analysis::posterior::Random;
+use crate::analysis::priors::{medians, prior_points};
 use crate::inference::{Draws, Mode, Space};
 use crate::law::Likelihood;
 use crate::model::{Expression, Model};
@@ -91,18 +91,8 @@ impl Belief {
         let others = noises.flat_map(|(variance, range)| range.into_iter().chain([variance])).chain(law.duration());
         let bearing: BTreeSet<usize> =
             operator.flat_map(|piece| piece.parameters()).chain(others.flat_map(Expression::parameters)).collect();
-        let centre: Vec<f64> =
-            (0..model.parameters.len()).map(|parameter| model.prior.of(parameter).median()).collect();
-        let mut points = vec![centre.clone(); if bearing.is_empty() { 0 } else { MOST_POINTS }];
-        let mut random = Random::seed_from_u64(0);
-        for parameter in bearing {
-            points.shuffle(&mut random);
-            for (rank, point) in points.iter_mut().enumerate() {
-                point[parameter] = model.prior.of(parameter).quantile((rank as f64 + 0.5) / MOST_POINTS as f64);
-            }
-        }
-        points.shuffle(&mut random);
-        Self { centre, is_maximum: false, points }
+        let count = if bearing.is_empty() { 0 } else { MOST_POINTS };
+        Self { centre: medians(model), is_maximum: false, points: prior_points(model, bearing, count) }
     }
 
     /// The centre, and then as many points as `count` allows if these give an interval.
@@ -137,7 +127,7 @@ impl Belief {
 }
 
 /// By Hazen's positions, with which few values do not narrow an interval. Some values may be infinite.
-pub(super) fn quantiles<const N: usize>(mut values: Vec<f64>, probabilities: [f64; N]) -> [f64; N] {
+pub(crate) fn quantiles<const N: usize>(mut values: Vec<f64>, probabilities: [f64; N]) -> [f64; N] {
     let last = values.len() - 1;
     probabilities.map(|probability| {
         let position = (probability * values.len() as f64 - 0.5).clamp(0.0, last as f64);

@@ -6,12 +6,14 @@ mod rates;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Deserializer, Serialize};
 
-pub(crate) use belief::{Belief, Effort};
+pub(crate) use belief::{Belief, Effort, quantiles};
 
 use crate::law::Likelihood;
-use crate::model::Law;
+use crate::model::{Dynamics, Law, TermKind};
 
 /// In JSON, an infinite value is `null`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -63,6 +65,18 @@ impl Scales {
         let dynamics = likelihood.dynamics();
         let mut scales =
             Self { values: Vec::new(), length_unit: dynamics.domain.length_unit().into(), notes: Vec::new() };
+        if dynamics.repeats.len() > 1 {
+            let first = Arc::new(dynamics.repeat(0).without_latents());
+            match Likelihood::plan(first.clone()) {
+                Ok(own) => scales = Self::new(&own, belief, effort),
+                Err(error) => scales.notes.push(format!("The scales are left out: {}.", error.message())),
+            }
+            if !(1..dynamics.repeats.len()).all(|repeat| has_scales_of(&dynamics.repeat(repeat), &first)) {
+                let label = &dynamics.repeats[0];
+                scales.notes.insert(0, format!("These are for the first repeat, {label}; others have other rates."));
+            }
+            return scales;
+        }
         let share = Effort { seconds: effort.seconds / dynamics.species.len() as f64, ..effort };
         (0..dynamics.species.len()).for_each(|species| scales.add_rates(likelihood, species, belief, share));
         if matches!(dynamics.law, Law::Snapshot { .. }) && scales.values.iter().any(|one| one.quantity.is_travel()) {
@@ -80,6 +94,14 @@ impl Scales {
         let quantity: Quantity = serde_json::from_value(quantity.into()).ok()?;
         self.values.iter().find(|one| one.species == species && one.quantity == quantity)
     }
+}
+
+fn has_scales_of(one: &Dynamics, other: &Dynamics) -> bool {
+    fn noises(dynamics: &Dynamics) -> impl Iterator<Item = (usize, &TermKind)> {
+        let kinds = dynamics.terms().map(|(species, term)| (species, &term.kind));
+        kinds.filter(|(_, kind)| matches!(kind, TermKind::Noise { .. }))
+    }
+    one.has_operator_of(other) && noises(one).eq(noises(other))
 }
 
 impl Quantity {

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::check_changeable;
 use super::inventory::Inventory;
+use super::{check_changeable, check_editable};
 use crate::data::{Choice, Selection, Written};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Crs, Domain, describe_point, rounded};
@@ -44,10 +44,10 @@ struct Addition {
 
 /// One value or a list, as text. Empty only if the key is absent: a blank one must not come to mean "all".
 #[derive(Default)]
-struct Given(Vec<String>);
+pub(super) struct Given(pub Vec<String>);
 
 impl Given {
-    fn new(written: &Written) -> Result<Self> {
+    pub fn new(written: &Written) -> Result<Self> {
         let values = if let Written::List(values) = written { &values[..] } else { std::slice::from_ref(written) };
         let text = |value: &Written| match value {
             Written::Text(text) if !text.trim().is_empty() => Some(text.clone()),
@@ -55,13 +55,15 @@ impl Given {
         };
         let texts = values.iter().map(text).collect::<Option<Vec<_>>>().filter(|texts| !texts.is_empty());
         texts.map(Self).ok_or_else(|| {
-            Diagnostic::input("`label`, `region` and each column of `where` need a value or a list of values")
+            Diagnostic::input(
+                "`repeats`, `label`, `region` and each column of `where` need a value or a list of values",
+            )
         })
     }
 }
 
 /// Leaves a selector to `Change::spell`, since YAML would make 1.1 of the label 1.10.
-fn later<'de, D: serde::Deserializer<'de>, T: Default>(input: D) -> std::result::Result<T, D::Error> {
+pub(super) fn later<'de, D: serde::Deserializer<'de>, T: Default>(input: D) -> std::result::Result<T, D::Error> {
     IgnoredAny::deserialize(input).map(|_| T::default())
 }
 
@@ -88,23 +90,40 @@ impl Change {
         Ok(())
     }
 
-    /// The conditions that a `file` is read with, in place of the model's own on the same columns.
+    /// Whether it reads the data again: from a `file`, or by a `where` that stands alone.
+    pub fn rereads(&self) -> bool {
+        let edits = self.scale.is_some() || self.remove || self.add.is_some();
+        self.file.is_some() || (!edits && !self.conditions.is_empty())
+    }
+
+    /// The conditions that the data are read again with, in place of the model's own on the same columns.
     pub fn selections(&self) -> impl Iterator<Item = (String, Selection)> {
         self.conditions.iter().map(|(column, given)| (self.data.clone(), selection(column, &given.0[0])))
     }
 
     pub fn check(&self, model: &Model) -> Result<()> {
-        check_changeable(model, &self.data)?;
-        let actions = [self.scale.is_some(), self.remove, self.add.is_some(), self.file.is_some()];
+        if self.rereads() { check_changeable(model, &self.data) } else { check_editable(model, &self.data) }?;
+        let own = &model.inputs.set(&self.data)?.request.selections;
+        let is_new = |(column, _): &&(String, Given)| !own.iter().any(|selection| selection.is_on(column));
+        // Otherwise a `scale` that was forgotten would keep these rows and drop all others.
+        if let Some((column, _)) = self.conditions.iter().find(is_new).filter(|_| self.rereads() && self.file.is_none())
+        {
+            return Err(Diagnostic::input(format!(
+                "a `where` by itself replaces the model's own, but `{}` has no condition on `{column}`",
+                self.data
+            ))
+            .hint("add `scale` or `remove: true` to change these rows; to keep only them, name the `file` too"));
+        }
+        let actions = [self.scale.is_some(), self.remove, self.add.is_some(), self.rereads()];
         let chooses = !self.label.0.is_empty() || !self.region.0.is_empty();
         let fault = if actions.into_iter().filter(|given| *given).count() != 1 {
-            "a change needs exactly one of `scale`, `remove: true`, `add` and `file`"
+            "a change needs exactly one of `scale`, `remove: true`, `add` and `file`, or else only a `where`"
         } else if self.add.is_some() && (chooses || !self.conditions.is_empty()) {
             "`label`, `where` and `region` go with `scale` or `remove`, and not with `add`"
-        } else if self.file.is_some() && chooses {
-            "`label` and `region` go with `scale` or `remove`, and not with `file`"
-        } else if self.file.is_some() && self.conditions.iter().any(|(_, given)| given.0.len() > 1) {
-            "beside `file`, each column of `where` takes one value or a range, as in the model"
+        } else if self.rereads() && chooses {
+            "`label` and `region` go with `scale` or `remove`, and not with `file` or a `where` alone"
+        } else if self.rereads() && self.conditions.iter().any(|(_, given)| given.0.len() > 1) {
+            "by itself or beside `file`, each column of `where` takes one value or a range, as in the model"
         } else if self.shapes.is_some() && self.region.0.is_empty() {
             "`shapes` needs `region`, with the name of one or a list of them"
         } else {
@@ -113,15 +132,19 @@ impl Change {
         Err(Diagnostic::input(fault))
     }
 
-    /// Enters the change, and says what it did.
+    /// What it reads, given the model that has read it.
+    pub fn describe_reading(&self, model: &Model) -> Result<String> {
+        let selections = model.inputs.set(&self.data)?.request.selections.iter();
+        let changed = selections.filter(|selection| self.conditions.iter().any(|(column, _)| selection.is_on(column)));
+        let conditions = Vec::from_iter(changed.map(Selection::to_string)).join(", ");
+        let conditions = if conditions.is_empty() { conditions } else { format!(" where {conditions}") };
+        let file = self.file.as_ref().map(|file| format!(" from {}", file.display())).unwrap_or_default();
+        Ok(format!("reads `{}`{file}{conditions}", self.data))
+    }
+
+    /// Enters a change that does not read the data again, and says what it did.
     pub fn apply(&self, ledger: &mut Ledger, model: &Model, directory: &Path) -> Result<String> {
         let (data, inventory) = (&self.data, &ledger.inventory);
-        if let Some(file) = &self.file {
-            let selections = model.inputs.set(data)?.request.selections.iter().map(Selection::to_string);
-            let conditions = selections.collect::<Vec<_>>().join(", ");
-            let conditions = if self.conditions.is_empty() { String::new() } else { format!(" where {conditions}") };
-            return Ok(format!("reads `{data}` from {}{conditions}", file.display()));
-        }
         if let Some(addition) = &self.add {
             if inventory.logarithms || !addition.value.is_finite() {
                 return Err(Diagnostic::input(format!("cannot add {} to `{data}`", addition.value))
@@ -140,8 +163,9 @@ impl Change {
             let value = ledger.changed.entry(index).or_insert(inventory.items[index].value);
             *value = inventory.scaled(*value, factor)?;
         }
-        let noun = if inventory.points.is_some() { "rows" } else { "cells" };
-        let which = format!("{} of the {} {noun} of `{data}`", chosen.len(), inventory.items.len());
+        let noun = if inventory.is_points() { "rows" } else { "cells" };
+        let mut which = format!("{} of the {} {noun} of `{data}`", chosen.len(), inventory.items.len());
+        which.extend((inventory.repeat_count() > 1).then(|| format!(" in {} repeats", inventory.repeat_count())));
         Ok(if self.remove { format!("removes {which}") } else { format!("scales {which} by {factor}") })
     }
 
@@ -198,7 +222,7 @@ fn named(names: &[String], wanted: &str, noun: &str) -> Result<Vec<usize>> {
 }
 
 fn labelled(inventory: &Inventory, label: &str) -> Result<Vec<usize>> {
-    if !inventory.points.is_some_and(|points| points.has_labels()) && inventory.domain.as_graph().is_none() {
+    if !inventory.has_labels() {
         return Err(Diagnostic::input(format!("`{}` has no labels", inventory.name()))
             .hint("choose by `where` or `region`, or read it with `points(..., label = \"COLUMN\")`"));
     }
@@ -206,11 +230,11 @@ fn labelled(inventory: &Inventory, label: &str) -> Result<Vec<usize>> {
 }
 
 fn matching(inventory: &Inventory, column: &str, value: &str) -> Result<Vec<usize>> {
-    let Some(points) = inventory.points else {
+    if !inventory.is_points() {
         return Err(Diagnostic::input(format!("`{}` is a field, which has no columns to choose by", inventory.name()))
             .hint("choose its cells by `region`"));
-    };
-    points.matching(&[selection(column, value)])
+    }
+    inventory.matching(selection(column, value))
 }
 
 fn selection(column: &str, value: &str) -> Selection {

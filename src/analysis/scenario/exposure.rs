@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::Repeats;
 use super::inventory::{Inventory, Item};
 use crate::data::{Request, Shapes, read_shapes};
 use crate::diagnostic::{Diagnostic, Result};
@@ -10,12 +11,13 @@ use crate::domain::Domain;
 use crate::model::{Contents, DataKind, Model};
 
 /// Cells and their weights, which add up to one. Empty where there is nothing to weigh.
+/// The cells of each chosen repeat are counted on from those of the one before.
 pub(super) type CellWeights = Vec<(usize, f64)>;
 
 pub(crate) struct Exposure {
-    pub species: usize,
-    /// The `observe` whose offset is added to the species, if it is observed.
-    pub observation: Option<usize>,
+    pub repeats: Repeats,
+    /// One for each of those.
+    pub copies: Vec<Measured>,
     /// The name of the data set that gives the weights. Without one, they are the cells' volumes.
     pub weighted_by: Option<String>,
     pub notes: Vec<Diagnostic>,
@@ -25,34 +27,40 @@ pub(crate) struct Exposure {
     at_points: bool,
 }
 
+/// The species in one repeat.
+pub(crate) struct Measured {
+    pub species: usize,
+    /// The `observe` whose offset is added to it, if it is observed.
+    pub observation: Option<usize>,
+}
+
 impl Exposure {
     /// `species` defaults to the first that is observed.
-    pub fn new(model: &Model, species: Option<&str>, weighted_by: Option<&str>) -> Result<Self> {
+    pub fn new(model: &Model, species: Option<&str>, weighted_by: Option<&str>, repeats: &Repeats) -> Result<Self> {
         let (dynamics, domain) = (&model.dynamics, &model.inputs.domain);
-        let names: Vec<_> = dynamics.species.iter().map(|species| species.name.as_str()).collect();
+        let names: Vec<_> = dynamics.species_of(0).map(|species| dynamics.species[species].name.as_str()).collect();
         let species = match species {
             None => dynamics.observations[0].species,
             Some(name) => names.iter().position(|known| *known == name).ok_or_else(|| {
                 Diagnostic::input(format!("the model has no species `{name}`")).suggest(name, "species", &names)
             })?,
         };
-        let mut notes = Vec::new();
+        let measured = |(repeat, _)| {
+            let species = dynamics.species_of(repeat).start + species;
+            Measured { species, observation: dynamics.observations.iter().position(|seen| seen.species == species) }
+        };
+        let (copies, mut notes) = (Vec::from_iter(repeats.with_inputs(model).into_iter().map(measured)), Vec::new());
         let (items, at_points) = match weighted_by {
-            Some(data) => amounts(model, data, &mut notes)?,
+            Some(data) => amounts(Inventory::new(model, data, repeats)?, &mut notes)?,
             None => {
                 let cells = domain.volumes.iter().zip(&domain.centres).enumerate();
-                (cells.map(|(cell, (&value, &position))| Item { cell, position, value }).collect(), false)
+                let of_turn =
+                    |turn| cells.clone().map(move |(cell, (&value, &position))| Item { turn, cell, position, value });
+                ((0..copies.len()).flat_map(of_turn).collect(), false)
             }
         };
-        Ok(Self {
-            species,
-            observation: dynamics.observations.iter().position(|observation| observation.species == species),
-            weighted_by: weighted_by.map(String::from),
-            notes,
-            whole: normalised(items.iter()),
-            items,
-            at_points,
-        })
+        let (repeats, weighted_by) = (repeats.clone(), weighted_by.map(String::from));
+        Ok(Self { repeats, copies, weighted_by, notes, whole: normalised(items.iter(), domain), items, at_points })
     }
 
     /// The weights of each region. Points count where they lie, and cells where their centres do. A region too small to hold
@@ -61,19 +69,19 @@ impl Exposure {
         let members = shapes.members(self.items.iter().map(|item| item.position), domain);
         let weights = shapes.regions.iter().zip(members).map(|(region, mut items)| {
             if items.is_empty() && !self.at_points && domain.as_graph().is_none_or(|graph| !graph.areas.is_empty()) {
-                items.extend(shapes.middle_cell(region, domain));
+                let in_each_repeat = |cell| (cell..self.items.len()).step_by(domain.cell_count());
+                items.extend(shapes.middle_cell(region, domain).into_iter().flat_map(in_each_repeat));
             }
-            normalised(items.into_iter().map(|item| &self.items[item]))
+            normalised(items.into_iter().map(|item| &self.items[item]), domain)
         });
         weights.collect()
     }
 }
 
-fn amounts(model: &Model, data: &str, notes: &mut Vec<Diagnostic>) -> Result<(Vec<Item>, bool)> {
-    let Inventory { mut items, points, domain, .. } = Inventory::new(model, data)?;
-    let place = |index: usize| points.map_or_else(|| domain.describe_cell(index), |points| points.place(index));
-    if let Some(index) = items.iter().position(|item| item.value < 0.0) {
-        return Err(Diagnostic::input(format!("`{data}` is negative at {}, so it cannot be a weight", place(index)))
+fn amounts(inventory: Inventory, notes: &mut Vec<Diagnostic>) -> Result<(Vec<Item>, bool)> {
+    let (data, at_points, mut items) = (inventory.name(), inventory.is_points(), inventory.items.clone());
+    if let Some(place) = items.iter().position(|item| item.value < 0.0).map(|index| inventory.place(index)) {
+        return Err(Diagnostic::input(format!("`{data}` is negative at {place}, so it cannot be a weight"))
             .hint("if that number means no data, declare it with `missing =`"));
     }
     let missing = items.iter().filter(|item| item.value.is_nan()).count();
@@ -83,20 +91,26 @@ fn amounts(model: &Model, data: &str, notes: &mut Vec<Diagnostic>) -> Result<(Ve
             items.len()
         )));
     }
-    items.iter_mut().filter(|_| points.is_none()).for_each(|item| item.value *= domain.volumes[item.cell]);
+    items.iter_mut().filter(|_| !at_points).for_each(|item| item.value *= inventory.domain.volumes[item.cell]);
     if !items.iter().any(|item| item.value > 0.0) {
         return Err(Diagnostic::input(format!(
             "`{data}` is zero or missing in all of the domain, so it cannot be a weight"
         )));
     }
-    Ok((items, points.is_some()))
+    Ok((items, at_points))
 }
 
-fn normalised<'a>(items: impl Iterator<Item = &'a Item>) -> CellWeights {
-    let mut cells = BTreeMap::new();
-    items.filter(|item| item.value > 0.0).for_each(|item| *cells.entry(item.cell).or_insert(0.0) += item.value);
-    let total: f64 = cells.values().sum();
-    cells.into_iter().map(|(cell, amount)| (cell, amount / total)).collect()
+/// Every repeat that has any weight counts alike.
+fn normalised<'a>(items: impl Iterator<Item = &'a Item>, domain: &Domain) -> CellWeights {
+    let (mut cells, mut totals) = (BTreeMap::new(), BTreeMap::new());
+    items
+        .filter(|item| item.value > 0.0)
+        .for_each(|item| *cells.entry((item.turn, item.cell)).or_insert(0.0) += item.value);
+    cells.iter().for_each(|((turn, _), amount)| *totals.entry(*turn).or_insert(0.0) += amount);
+    let weight = |((turn, cell), amount): ((usize, usize), f64)| {
+        (turn * domain.cell_count() + cell, amount / totals[&turn] / totals.len() as f64)
+    };
+    cells.into_iter().map(weight).collect()
 }
 
 impl Model {

@@ -6,18 +6,20 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::Scenario;
-use super::change::{Change, Ledger};
+use super::change::{Change, Given, Ledger, later};
 use super::inventory::Inventory;
+use super::{Repeats, Rewritten, Scenario};
 use crate::data::Written;
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::model::{Dynamics, Model};
+use crate::model::Model;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "`scenarios:` with a list under it")]
 pub(crate) struct ScenarioFile {
     pub weights: Option<String>,
     pub species: Option<String>,
+    #[serde(default, deserialize_with = "later")]
+    repeats: Given,
     scenarios: Vec<Entry>,
 }
 
@@ -29,8 +31,20 @@ struct Entry {
 }
 
 impl ScenarioFile {
+    /// The repeats that it names, as they are written.
+    pub fn repeats(&mut self, source: &Arc<Source>) -> Result<&[String]> {
+        self.repeats = Written::parse(source)?.get("repeats").map(Given::new).transpose()?.unwrap_or_default();
+        Ok(&self.repeats.0)
+    }
+
     /// `source` is the file's text, for errors to point into. Paths in it start from `directory`.
-    pub fn scenarios(mut self, model: &Model, source: &Arc<Source>, directory: &Path) -> Result<Vec<Scenario>> {
+    pub fn scenarios(
+        mut self,
+        model: &Model,
+        repeats: &Repeats,
+        source: &Arc<Source>,
+        directory: &Path,
+    ) -> Result<Vec<Scenario>> {
         if self.scenarios.is_empty() {
             return Err(Diagnostic::input(format!("`{}` lists no scenario", source.name)));
         }
@@ -51,7 +65,7 @@ impl ScenarioFile {
             for ((change, written), span) in entry.changes.iter_mut().zip(written.items("changes")).zip(&spans) {
                 change.spell(written).map_err(|error| point(error, span))?;
             }
-            scenarios.push(entry.scenario(model, &spans, directory)?);
+            scenarios.push(entry.scenario(model, repeats, &spans, directory)?);
         }
         Ok(scenarios)
     }
@@ -85,7 +99,13 @@ fn point(error: Diagnostic, span: &Option<Span>) -> Diagnostic {
 }
 
 impl Entry {
-    fn scenario(&self, fitted: &Model, spans: &[Option<Span>], directory: &Path) -> Result<Scenario> {
+    fn scenario(
+        &self,
+        fitted: &Model,
+        repeats: &Repeats,
+        spans: &[Option<Span>],
+        directory: &Path,
+    ) -> Result<Scenario> {
         let blame = |index: usize| {
             move |error: Diagnostic| {
                 point(error, &spans[index]).hint(format!(
@@ -95,19 +115,22 @@ impl Entry {
                 ))
             }
         };
-        let (mut other, mut swaps, mut selections) = (None, Vec::new(), Vec::new());
+        let (mut other, mut reread, mut swaps, mut selections) = (None, Vec::new(), Vec::new(), Vec::new());
         for (index, change) in self.changes.iter().enumerate() {
             change.check(fitted).map_err(blame(index))?;
-            if let Some(file) = &change.file {
+            if change.rereads() {
                 if self.changes[..index].iter().any(|earlier| earlier.data == change.data) {
-                    let error =
-                        Diagnostic::input(format!("this `file` would undo an earlier change to `{}`", change.data));
-                    return Err(blame(index)(error.hint("swap the file first")));
+                    let error = Diagnostic::input(format!(
+                        "reading `{}` again would undo an earlier change to it",
+                        change.data
+                    ));
+                    return Err(blame(index)(error.hint("put this change first")));
                 }
-                swaps.push((change.data.clone(), directory.join(file)));
+                reread.push(change.data.clone());
+                swaps.extend(change.file.iter().map(|file| (change.data.clone(), directory.join(file))));
                 selections.extend(change.selections());
-                let keeps_conditions = !fitted.inputs.set(&change.data)?.request.selections.is_empty();
-                let explain = |error: Diagnostic| match keeps_conditions {
+                let has_conditions = !fitted.inputs.set(&change.data)?.request.selections.is_empty();
+                let explain = |error: Diagnostic| match has_conditions && change.file.is_some() {
                     true => {
                         error.hint("the file is read with the model's `where`; a `where` beside `file` changes that")
                     }
@@ -116,39 +139,34 @@ impl Entry {
                 other = Some(fitted.with_data(&swaps, &selections).map_err(explain).map_err(blame(index))?);
             }
         }
-        let swapped: Vec<_> = swaps.into_iter().map(|(data, _)| data).collect();
-        let dynamics = other.as_ref().map(|other| on_fitted_domain(other, fitted)).transpose().map_err(blame(0))?;
         let model = other.as_ref().unwrap_or(fitted);
+        let of_reread = |name: &String| model.inputs.contents(name).ok().map(|read| read.summary().notes.clone());
+        let mut notes = Vec::from_iter(reread.iter().filter_map(of_reread).flatten());
+        let mut rewritten = Rewritten::new(model, fitted, reread).map_err(blame(0))?;
         let (mut ledgers, mut changes) = (BTreeMap::new(), Vec::new());
         for (index, change) in self.changes.iter().enumerate() {
-            if !ledgers.contains_key(&change.data) {
-                let inventory = Inventory::new(model, &change.data).map_err(blame(index))?;
-                ledgers.insert(&change.data, Ledger { inventory, changed: BTreeMap::new(), added: Vec::new() });
+            if change.rereads() {
+                changes.push(change.describe_reading(model)?);
+                continue;
             }
-            let applied = ledgers.get_mut(&change.data).map(|ledger| change.apply(ledger, model, directory));
+            if !ledgers.contains_key(&change.data) {
+                let inventory = Inventory::new(model, &change.data, repeats).map_err(blame(index))?;
+                ledgers
+                    .insert(&change.data, (index, Ledger { inventory, changed: BTreeMap::new(), added: Vec::new() }));
+            }
+            let applied = ledgers.get_mut(&change.data).map(|(_, ledger)| change.apply(ledger, model, directory));
             changes.extend(applied.transpose().map_err(blame(index))?);
         }
-        let edits = ledgers.values().map(|ledger| ledger.inventory.edit(&ledger.changed, &ledger.added));
-        let of_swapped =
-            |name: &String| model.inputs.contents(name).ok().map(|contents| contents.summary().notes.clone());
-        Ok(Scenario {
-            name: self.name.clone(),
-            changes,
-            notes: swapped.iter().filter_map(of_swapped).flatten().collect(),
-            source: None,
-            edits: edits.filter(|edit| !edit.cells.is_empty()).collect(),
-            swapped: dynamics.map(|dynamics| (dynamics, swapped)),
-        })
+        let mut edits = Vec::new();
+        for (index, Ledger { inventory, changed, added }) in ledgers.values() {
+            let own = inventory.edits(changed, added);
+            own.first().map_or(Ok(()), |edit| rewritten.roster.admit(edit, model)).map_err(blame(*index))?;
+            edits.extend(own);
+        }
+        edits.sort_by_key(|edit| edit.repeat);
+        let of_newcomers = rewritten.roster.note(&self.name);
+        let rewritten = (other.is_some() || of_newcomers.is_some()).then(|| Box::new(rewritten));
+        notes.extend(of_newcomers);
+        Ok(Scenario { name: self.name.clone(), changes, notes, source: None, rewritten, edits })
     }
-}
-
-/// Sharing the fitted model's domain lets the changed one reuse its factorisations.
-fn on_fitted_domain(other: &Model, fitted: &Model) -> Result<Arc<Dynamics>> {
-    if other.inputs.domain.centres != fitted.inputs.domain.centres {
-        return Err(Diagnostic::input(
-            "the new file changes the cells of the domain, so the two worlds cannot be compared",
-        )
-        .hint("declare the mask as a data set of its own"));
-    }
-    Ok(Arc::new(Dynamics { domain: fitted.dynamics.domain.clone(), ..other.dynamics.as_ref().clone() }))
 }

@@ -1,18 +1,22 @@
 //! Scenarios over the posterior: reductions with their intervals, ranks, regions and fields.
 
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
 use rand::seq::SliceRandom;
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Scenario;
+use super::draw::Draw;
 use super::exposure::{CellWeights, Exposure};
-use super::influence::Role;
+use super::influence::{Role, uses};
 use super::reductions::Reductions;
 use crate::analysis::posterior::{Budget, Posterior, SOLVE};
 use crate::data::Shapes;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::law::Gaussian;
-use crate::model::Model;
+use crate::law::Likelihood;
+use crate::model::{Dynamics, LatentField, Model};
 
 /// The most numbers that are held at once for the sake of quantiles.
 const MOST_HELD: usize = 40_000_000;
@@ -110,7 +114,7 @@ impl Question<'_> {
     /// Whether a draw costs a few evaluations, however many scenarios there are.
     pub fn is_quick(&self) -> bool {
         let whole = std::slice::from_ref(&self.exposure.whole);
-        Reductions::new(&self.model.dynamics, self.exposure, self.scenarios, whole).evaluations() < 5.0
+        Reductions::new(&self.model.dynamics, self.exposure, self.scenarios, whole).evaluations() < 4.0
     }
 
     pub fn forecast(&self) -> Result<Forecast> {
@@ -153,20 +157,23 @@ impl Question<'_> {
         Ok((columns.chunks(targets.len()).map(row).collect(), parameter_draws))
     }
 
-    /// The change in the mean field under some of the scenarios.
+    /// The change in the mean field under some of the scenarios, averaged over the chosen repeats.
     pub fn field_changes(&self, chosen: &[usize], budget: Budget) -> Result<Vec<FieldChange>> {
         let (posterior, fitted, cells) = (self.posterior, &self.model.dynamics, self.posterior.cell_count());
         let each: f64 = chosen.iter().map(|&index| self.scenarios[index].evaluations(fitted)).sum();
-        let points = posterior.points(budget.count(posterior.seconds(1.0 + each)));
+        let points = posterior.points(budget.count(self.seconds(each)));
+        let repeats = self.exposure.copies.len();
         let mut changes = Vec::new();
-        for group in chosen.chunks((MOST_HELD / (points.len() * cells)).max(1)) {
+        for group in chosen.chunks((MOST_HELD / (self.draws_at_a_point() * points.len() * cells)).max(1)) {
             let mut draws: Vec<Vec<Vec<f64>>> = Vec::new();
-            let work = |gaussian: &Gaussian, point: &[f64], _: &mut _| {
-                let field =
-                    |&index: &usize| self.scenarios[index].field_reduction(fitted, self.exposure, gaussian, point);
+            let work = |draw: &Draw| {
+                let field = |&index: &usize| {
+                    let all = self.scenarios[index].field_reduction(fitted, self.exposure, draw)?;
+                    Ok((0..cells).map(|cell| all[cell..].iter().step_by(cells).sum::<f64>() / repeats as f64).collect())
+                };
                 group.iter().map(field).collect::<Result<_>>()
             };
-            posterior.visit(&points, work, |fields| draws.push(fields))?;
+            self.visit(&points, work, |fields| draws.push(fields))?;
             changes.extend((0..group.len()).map(|scenario| {
                 let at =
                     |cell: usize| Reduction::of(&draws.iter().map(|fields| fields[scenario][cell]).collect::<Vec<_>>());
@@ -186,22 +193,26 @@ impl Question<'_> {
         let reductions = Reductions::new(&self.model.dynamics, self.exposure, self.scenarios, targets);
         let width = self.scenarios.len() * targets.len();
         let noise = if self.predictive { 2.0 * SOLVE * targets.len() as f64 } else { 0.0 };
-        let seconds = posterior.seconds(reductions.evaluations() + noise) + 2e-7 * width as f64;
+        let seconds =
+            self.seconds(reductions.evaluations() + noise) + 2e-7 * (width * self.exposure.copies.len()) as f64;
         let count = self.budget.count(seconds).min(posterior.draws.len());
-        if count * width > MOST_HELD || count as f64 * seconds > LONGEST {
+        let values = count * width * self.draws_at_a_point();
+        if values > MOST_HELD || count as f64 * seconds > LONGEST {
             let (scenarios, hours) = (self.scenarios.len(), count as f64 * seconds / 3600.0);
             return Err(Diagnostic::input(format!(
-                "{scenarios} scenarios at {count} draws are too much: {} values, and about {hours:.1} hours",
-                count * width
+                "{scenarios} scenarios at {count} draws are too much: {values} values, and about {hours:.1} hours"
             ))
             .hint("ask for fewer with --top or --draws, or for fewer regions"));
         }
         let (mut columns, mut noises) = (vec![Vec::with_capacity(count); width], Vec::new());
-        posterior.visit(
+        let of_noise = self.law_of_noise()?;
+        let noise = |draw: &Draw| match &of_noise {
+            Some(law) => reductions.noise(&law.at(draw.point)?),
+            None => reductions.noise(draw.gaussian),
+        };
+        self.visit(
             &posterior.points(count),
-            |gaussian, point, _| {
-                Ok((reductions.at(gaussian, point)?, self.predictive.then(|| reductions.noise(gaussian)).transpose()?))
-            },
+            |draw| Ok((reductions.at(draw)?, self.predictive.then(|| noise(draw)).transpose()?)),
             |(row, noise)| {
                 columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
                 noises.extend(noise);
@@ -211,6 +222,50 @@ impl Question<'_> {
             self.add_noise(&mut columns, &noises);
         }
         Ok(Columns { columns, parameter_draws: count })
+    }
+
+    /// Whether the latent fields add other amounts in some changed world than in the fitted one.
+    fn needs_latents(&self) -> bool {
+        let fitted = &self.model.dynamics;
+        let needs = || {
+            let data = Vec::from_iter(BTreeSet::from_iter(self.scenarios.iter().flat_map(Scenario::data)));
+            self.scenarios.iter().any(|scenario| scenario.rewritten.is_some())
+                || uses(fitted, &data).iter().any(|found| found.latent.is_some() || found.role == Role::Operator)
+        };
+        fitted.latents.iter().any(LatentField::drives_a_species) && needs()
+    }
+
+    fn draws_at_a_point(&self) -> usize {
+        if self.needs_latents() && !self.posterior.is_point() { 2 } else { 1 }
+    }
+
+    /// The rough time at one point, if each draw there takes so many evaluations.
+    fn seconds(&self, evaluations: f64) -> f64 {
+        self.posterior.seconds(1.0 + evaluations * self.draws_at_a_point() as f64)
+    }
+
+    /// Does `work` for each draw at each point, and gives the results to `gather` in order.
+    fn visit<T: Send>(
+        &self,
+        points: &[Vec<f64>],
+        work: impl Fn(&Draw) -> Result<T> + Sync,
+        mut gather: impl FnMut(T),
+    ) -> Result<()> {
+        let (fitted, with_latents, is_point) = (&*self.model.dynamics, self.needs_latents(), self.posterior.is_point());
+        self.posterior.visit(
+            points,
+            |gaussian, point, random| {
+                let draws = Draw::all_at((gaussian, point), fitted, with_latents, (!is_point).then_some(random))?;
+                draws.iter().map(&work).collect::<Result<Vec<_>>>()
+            },
+            |results| results.into_iter().for_each(&mut gather),
+        )
+    }
+
+    /// The law without its latent fields, which are the same in both worlds. `None` if the fitted one will do.
+    fn law_of_noise(&self) -> Result<Option<Likelihood>> {
+        let plan = || Likelihood::plan(Arc::new(Dynamics::clone(&self.model.dynamics).without_latents()));
+        (self.predictive && !self.model.dynamics.latents.is_empty()).then(plan).transpose()
     }
 
     /// The noise is stratified, so that it widens a reduction without moving its mean.
@@ -231,7 +286,8 @@ impl Question<'_> {
         notes.extend(self.scenarios.iter().flat_map(|scenario| scenario.notes.clone()));
         // Ranked sources all belong to one data set.
         let distinct = if self.scenarios.iter().all(|scenario| scenario.source.is_some()) { 1 } else { usize::MAX };
-        let any = |role| self.scenarios.iter().take(distinct).any(|scenario| scenario.acts_as(fitted, role));
+        let roles = Vec::from_iter(self.scenarios.iter().take(distinct).flat_map(|scenario| scenario.roles(fitted)));
+        let any = |role| roles.contains(&role);
         if self.posterior.is_point() && !self.model.parameters.is_empty() {
             let note = "the fit gave one estimate, so the uncertainty of the parameters is left out";
             notes.push(Diagnostic::note(note).hint("fit with --method mcmc for posterior intervals"));
@@ -245,17 +301,20 @@ impl Question<'_> {
             let note = "the change also alters how the field fluctuates; what is reported is the change in its mean";
             notes.push(Diagnostic::note(note));
         }
-        let offset = self.exposure.observation.filter(|&index| any(Role::Offset(index)));
-        if let Some(offset) = offset.and_then(|index| fitted.observations[index].offset_on_cells.as_ref()) {
-            let unknown = self
-                .exposure
-                .whole
-                .iter()
-                .filter(|(cell, _)| offset.value_at(&self.posterior.draws[0], *cell).is_nan())
-                .count();
+        let cells = fitted.domain.cell_count();
+        let offsets = Vec::from_iter(self.exposure.copies.iter().map(|copy| {
+            fitted.observations[copy.observation.filter(|&index| any(Role::Offset(index)))?].offset_on_cells.as_ref()
+        }));
+        let is_unknown = |(place, _): &&(usize, f64)| {
+            offsets[place / cells]
+                .is_some_and(|offset| offset.value_at(&self.posterior.draws[0], place % cells).is_nan())
+        };
+        let unknown =
+            BTreeSet::from_iter(self.exposure.whole.iter().filter(is_unknown).map(|(place, _)| place % cells));
+        if let count @ 1.. = unknown.len() {
             let warning =
-                format!("the offset has no value in {unknown} weighted cells, and is taken not to change there");
-            notes.extend((unknown > 0).then(|| Diagnostic::warning(warning).hint("give its data a `fill =`")));
+                format!("the offset has no value in {count} weighted cells, and is taken not to change there");
+            notes.push(Diagnostic::warning(warning).hint("give its data a `fill =`"));
         }
         notes
     }

@@ -1,8 +1,6 @@
-//! How a data set acts on the mean: not at all, linearly, or otherwise.
+//! Where a data set acts on the mean.
 
-use std::sync::Arc;
-
-use crate::model::{Dynamics, Expression, Field, Law, TermKind, Velocity};
+use crate::model::{Dynamics, Expression, Inlet, Law, TermKind, Velocity};
 
 /// What an expression does in a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,97 +13,109 @@ pub(super) enum Role {
     Noise,
     /// Of the `observe` with this index.
     Offset(usize),
+    /// An initial state that the law has forgotten.
+    Forgotten,
 }
 
-/// Every expression that has a value in each cell.
-fn expressions(dynamics: &mut Dynamics) -> Vec<(Role, &mut Expression)> {
+impl Role {
+    pub fn moves_the_mean(self) -> bool {
+        !matches!(self, Self::Noise | Self::Forgotten)
+    }
+
+    /// Whether the mean is a weighted sum of the expression's values, with weights that do not depend on it.
+    fn is_forcing(self) -> bool {
+        matches!(self, Self::Source(_) | Self::Initial(_) | Self::Offset(_))
+    }
+}
+
+/// An expression in its place.
+pub(super) struct Use<E> {
+    pub repeat: usize,
+    pub role: Role,
+    /// The latent field that it multiplies.
+    pub latent: Option<usize>,
+    pub expression: E,
+}
+
+/// Every expression of the process, and each offset that has a value in every cell.
+pub(super) fn expressions(dynamics: &mut Dynamics) -> Vec<Use<&mut Expression>> {
+    let (each, starts) = (dynamics.species_of(0).len(), matches!(dynamics.law, Law::Snapshot { .. }));
+    let initial = |species| if starts { Role::Initial(species) } else { Role::Forgotten };
     let mut found = Vec::new();
-    let starts = matches!(dynamics.law, Law::Snapshot { .. });
+    let mut add = |species: usize, role, latent, expression| {
+        found.push(Use { repeat: species / each, role, latent, expression });
+    };
     for (index, species) in dynamics.species.iter_mut().enumerate() {
         for term in &mut species.terms {
-            match &mut term.kind {
-                TermKind::Source(rate) => found.push((Role::Source(index), rate)),
-                TermKind::Initial(state) => found.extend(starts.then_some((Role::Initial(index), state))),
-                TermKind::Noise { variance, .. } => found.push((Role::Noise, variance)),
+            let (role, own, outside) = match &mut term.kind {
+                TermKind::Source(rate) => (Role::Source(index), vec![rate], None),
+                TermKind::Initial(state) => (initial(index), vec![state], None),
+                TermKind::Noise { variance, range } => {
+                    (Role::Noise, range.iter_mut().chain([variance]).collect(), None)
+                }
                 TermKind::Advection { velocity: Velocity::Components(parts), outside, .. } => {
-                    found.extend(parts.iter_mut().map(|part| (Role::Operator, part)));
-                    found.extend(outside.as_mut().map(|value| (Role::Outside, value)));
+                    (Role::Operator, parts.iter_mut().collect(), outside.as_mut())
                 }
                 TermKind::Advection { velocity: Velocity::Flow(rate), outside, .. }
-                | TermKind::Diffusion { rate, outside, .. } => {
-                    found.push((Role::Operator, rate));
-                    found.extend(outside.as_mut().map(|value| (Role::Outside, value)));
-                }
-                TermKind::Decay(rate) => found.push((Role::Operator, rate)),
-            }
+                | TermKind::Diffusion { rate, outside, .. } => (Role::Operator, vec![rate], outside.as_mut()),
+                TermKind::Decay(rate) => (Role::Operator, vec![rate], None),
+            };
+            own.into_iter().for_each(|expression| add(index, role, None, expression));
+            outside.into_iter().for_each(|value| add(index, Role::Outside, None, value));
         }
     }
     for coupling in &mut dynamics.couplings {
-        found.extend([(Role::Operator, &mut coupling.rate), (Role::Operator, &mut coupling.yield_factor)]);
+        add(coupling.from, Role::Operator, None, &mut coupling.rate);
+        add(coupling.from, Role::Operator, None, &mut coupling.yield_factor);
     }
-    for (index, observation) in dynamics.observations.iter_mut().enumerate() {
-        found.extend(observation.offset_on_cells.as_mut().map(|offset| (Role::Offset(index), offset)));
+    for (index, seen) in dynamics.observations.iter_mut().enumerate() {
+        seen.offset_on_cells.iter_mut().for_each(|offset| add(seen.species, Role::Offset(index), None, offset));
+    }
+    for (index, field) in dynamics.latents.iter_mut().enumerate() {
+        for (inlet, coefficient) in &mut field.inlets {
+            match *inlet {
+                Inlet::Source(species) => add(species, Role::Source(species), Some(index), coefficient),
+                Inlet::Initial(species) => add(species, initial(species), Some(index), coefficient),
+                Inlet::Offset(_) => {}
+            }
+        }
+    }
+    if let Law::Averaged { window: duration, .. } | Law::Snapshot { time: duration } = &mut dynamics.law {
+        add(0, Role::Operator, None, duration);
     }
     found
 }
 
-/// Why the effect of a change in a data set is not worked out, if it is not.
-pub(super) fn unsupported(dynamics: &Dynamics, data: &str) -> Option<&'static str> {
-    let scales_rows = |expression: &Expression| {
-        expression
-            .any_operand(&mut |operand| matches!(operand, Expression::Patchwork(own) if own.written.mentions(data)))
-    };
-    if dynamics.repeats.len() > 1 {
-        Some("the model has several repeats")
-    } else if expressions(&mut dynamics.clone()).iter().any(|(_, expression)| scales_rows(expression)) {
-        Some("a group of parameters scales it row by row")
-    } else if dynamics.latents.iter().any(crate::model::LatentField::drives_a_species) {
-        Some("a latent field drives a species")
-    } else {
-        None
-    }
+/// Whether it holds a data set, by itself or together with a group.
+pub(super) fn reads(expression: &Expression, data: &str) -> bool {
+    let with_group = |operand: &Expression| matches!(operand, Expression::Patchwork(own) if own.written.mentions(data));
+    expression.mentions(data) || expression.any_operand(&mut |operand| with_group(operand))
 }
 
-/// The expressions that use a data set.
-pub(super) fn uses(dynamics: &Dynamics, data: &str) -> Vec<(Role, Expression)> {
+/// The expressions that read any of these data sets.
+pub(super) fn uses(dynamics: &Dynamics, data: &[&str]) -> Vec<Use<Expression>> {
     let mut copy = dynamics.clone();
-    let using = expressions(&mut copy).into_iter().filter(|(_, expression)| expression.mentions(data));
-    using.map(|(role, expression)| (role, expression.clone())).collect()
+    let using =
+        expressions(&mut copy).into_iter().filter(|found| data.iter().any(|name| reads(found.expression, name)));
+    let owned = |Use { repeat, role, latent, expression }: Use<&mut Expression>| Use {
+        repeat,
+        role,
+        latent,
+        expression: expression.clone(),
+    };
+    using.map(owned).collect()
 }
 
-/// Gives the data set that `field` is named after its values.
-pub(super) fn replace(dynamics: &mut Dynamics, field: Field) {
-    let field = Arc::new(field);
-    for (_, expression) in expressions(dynamics) {
-        *expression = expression.map_leaves(&|leaf| match leaf {
-            Expression::Field(old) if old.name == field.name => Some(Expression::Field(field.clone())),
-            _ => None,
-        });
-    }
+/// Whether a data set acts on the mean only through sources, initial states and offsets.
+pub(super) fn only_forces(dynamics: &Dynamics, data: &str) -> bool {
+    uses(dynamics, &[data]).iter().all(|found| found.role.is_forcing() || !found.role.moves_the_mean())
 }
 
-/// The derivative of each source, initial state and offset by a data set, if it acts only through these, and linearly.
-pub(super) fn slopes(dynamics: &Dynamics, data: &str) -> Option<Vec<(Role, Expression)>> {
-    let of_mean = uses(dynamics, data).into_iter().filter(|(role, _)| *role != Role::Noise);
-    let is_local = |role| !matches!(role, Role::Operator | Role::Outside);
-    of_mean.map(|(role, expression)| Some((role, expression.slope_by(data).filter(|_| is_local(role))?))).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::model::{Binary, Unary};
-
-    #[test]
-    fn only_affine_expressions_have_a_slope() {
-        let field = |name: &str| Expression::Field(Arc::new(Field { name: name.into(), values: vec![3.0] }));
-        let (stacks, cover, join) = (field("stacks"), field("cover"), Expression::binary);
-        let scaled =
-            join(Binary::Divide, join(Binary::Multiply, Expression::Parameter(0), stacks.clone()), cover.clone());
-        let affine = join(Binary::Subtract, cover.clone(), scaled);
-        assert_eq!(affine.slope_by("stacks").unwrap().value_at(&[6.0], 0), -2.0);
-        assert_eq!(affine.slope_by("cover"), None);
-        assert_eq!(join(Binary::Multiply, stacks.clone(), stacks.clone()).slope_by("stacks"), None);
-        assert_eq!(Expression::unary(Unary::Sqrt, stacks).slope_by("stacks"), None);
-    }
+/// The parts of the offsets that are known only where something is observed, each with its `observe`.
+pub(super) fn at_stations(dynamics: &Dynamics) -> impl Iterator<Item = (usize, &Expression)> {
+    let offsets = dynamics.observations.iter().enumerate().filter(|(_, seen)| seen.offset_on_cells.is_none());
+    let of_fields = dynamics.latents.iter().flat_map(|field| &field.inlets).filter_map(|(inlet, coefficient)| {
+        if let Inlet::Offset(index) = inlet { Some((*index, coefficient)) } else { None }
+    });
+    offsets.map(|(index, seen)| (index, &seen.offset)).chain(of_fields)
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::influence::{Role, uses};
-use super::{Edit, PointSource, Scenario, check_changeable};
-use crate::data::Points;
+use super::{Edit, PointSource, Repeats, Scenario, check_editable};
+use crate::data::{Points, Selection};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Domain, rounded};
 use crate::model::{Contents, DataKind, Field, Model};
@@ -14,6 +14,8 @@ const MOST_SCENARIOS: usize = 100_000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Item {
+    /// Which of the chosen repeats it is in.
+    pub turn: usize,
     pub cell: usize,
     pub position: [f64; 2],
     /// As the model reads it: an amount for points, and an amount for each unit of volume for a field.
@@ -22,52 +24,100 @@ pub(super) struct Item {
 
 pub(super) struct Inventory<'a> {
     pub domain: &'a Domain,
-    pub points: Option<&'a Points>,
+    /// Repeat after repeat.
     pub items: Vec<Item>,
     /// The values are logarithms of those in the file.
     pub logarithms: bool,
+    turns: Vec<Turn<'a>>,
+    /// For points, the items in each turn and cell.
+    sharing: HashMap<(usize, usize), Vec<usize>>,
+}
+
+/// The data set in one repeat.
+struct Turn<'a> {
+    repeat: usize,
+    points: Option<&'a Points>,
     original: Arc<Field>,
-    /// For points, the items in each cell.
-    sharing: HashMap<usize, Vec<usize>>,
+    /// Its first item.
+    first: usize,
 }
 
 impl<'a> Inventory<'a> {
-    pub fn new(model: &'a Model, data: &str) -> Result<Self> {
-        let (domain, original) = (model.inputs.domain.as_ref(), model.inputs.on_cells(data)?);
-        let points = if let Contents::Points(points) = model.inputs.contents(data)? { Some(points) } else { None };
-        let mut sharing: HashMap<_, Vec<_>> = HashMap::new();
-        let items = match points {
-            Some(points) => {
-                let rows = points.points.iter();
-                rows.clone().enumerate().for_each(|(index, point)| sharing.entry(point.cell).or_default().push(index));
-                rows.map(|point| Item { cell: point.cell, position: point.position, value: point.value }).collect()
-            }
-            None => {
+    pub fn new(model: &'a Model, data: &str, repeats: &Repeats) -> Result<Self> {
+        let (domain, logarithms) = (model.inputs.domain.as_ref(), model.inputs.set(data)?.request.log);
+        let (mut items, mut turns, mut sharing) = (Vec::new(), Vec::new(), HashMap::<_, Vec<_>>::new());
+        for (turn, (repeat, inputs)) in repeats.with_inputs(model).into_iter().enumerate() {
+            let (original, first) = (inputs.on_cells(data)?, items.len());
+            let points = if let Contents::Points(points) = inputs.contents(data)? { Some(points) } else { None };
+            if let Some(points) = points {
+                for point in &points.points {
+                    sharing.entry((turn, point.cell)).or_default().push(items.len());
+                    items.push(Item { turn, cell: point.cell, position: point.position, value: point.value });
+                }
+            } else {
                 let cells = original.values.iter().zip(&domain.centres).enumerate();
-                cells.map(|(cell, (&value, &position))| Item { cell, position, value }).collect()
+                items.extend(cells.map(|(cell, (&value, &position))| Item { turn, cell, position, value }));
             }
-        };
-        Ok(Self { domain, points, items, logarithms: model.inputs.set(data)?.request.log, original, sharing })
+            turns.push(Turn { repeat, points, original, first });
+        }
+        Ok(Self { domain, items, logarithms, turns, sharing })
     }
 
     pub fn name(&self) -> &str {
-        &self.original.name
+        &self.turns[0].original.name
+    }
+
+    pub fn repeat_count(&self) -> usize {
+        self.turns.len()
+    }
+
+    pub fn is_points(&self) -> bool {
+        self.turns[0].points.is_some()
+    }
+
+    pub fn has_labels(&self) -> bool {
+        self.turns[0].points.is_some_and(Points::has_labels) || self.domain.as_graph().is_some()
+    }
+
+    /// The points that an item is among, and its index there.
+    fn row(&self, index: usize) -> Option<(&Points, usize)> {
+        let turn = &self.turns[self.items[index].turn];
+        Some((turn.points?, index - turn.first))
     }
 
     pub fn label(&self, index: usize) -> String {
-        match (self.points, self.domain.as_graph()) {
-            (Some(points), None) => points.label(index),
-            (Some(points), Some(_)) if points.has_labels() => points.label(index),
+        match (self.row(index), self.domain.as_graph()) {
+            (Some((points, row)), None) => points.label(row),
+            (Some((points, row)), Some(_)) if points.has_labels() => points.label(row),
             (_, Some(graph)) => graph.ids[self.items[index].cell].clone(),
-            (None, None) => self.domain.describe_cell(index),
+            (None, None) => self.domain.describe_cell(self.items[index].cell),
         }
     }
 
-    /// In the file's own unit, and times the volume for a field.
+    /// Its file and row, or its cell, for messages.
+    pub fn place(&self, index: usize) -> String {
+        self.row(index)
+            .map_or_else(|| self.domain.describe_cell(self.items[index].cell), |(points, row)| points.place(row))
+    }
+
+    /// The points that meet a condition. It is an error if none does in any repeat.
+    pub fn matching(&self, selection: Selection) -> Result<Vec<usize>> {
+        let (selections, mut found, mut fault) = ([selection], Vec::new(), None);
+        for (points, first) in self.turns.iter().filter_map(|turn| Some((turn.points?, turn.first))) {
+            match points.matching(&selections) {
+                Ok(rows) => found.extend(rows.into_iter().map(|row| first + row)),
+                Err(error) if error.is_absence() => _ = fault.get_or_insert(error),
+                Err(error) => return Err(error),
+            }
+        }
+        fault.filter(|_| found.is_empty()).map_or(Ok(found), Err)
+    }
+
+    /// In the file's own unit, times the volume for a field, and shared out over the repeats.
     fn amount(&self, index: usize) -> f64 {
         let Item { cell, value, .. } = self.items[index];
-        let value = if self.logarithms { value.exp() } else { value };
-        if self.points.is_some() { value } else { value * self.domain.volumes[cell] }
+        let value = if self.logarithms { value.exp() } else { value } / self.turns.len() as f64;
+        if self.is_points() { value } else { value * self.domain.volumes[cell] }
     }
 
     /// The value that the model would read if the file's were multiplied by `factor`.
@@ -84,33 +134,41 @@ impl<'a> Inventory<'a> {
         Ok(if self.logarithms { value + factor.ln() } else { value * factor })
     }
 
+    /// One for each repeat that is touched. Sources are added in all.
+    pub fn edits(&self, changed: &BTreeMap<usize, f64>, added: &[(usize, f64)]) -> Vec<Edit> {
+        let edits = (0..self.turns.len()).map(|turn| self.edit(turn, changed, added));
+        edits.filter(|edit| !edit.cells.is_empty()).collect()
+    }
+
     /// Each cell that is touched is summed afresh, since a subtraction could leave it a hair below zero.
-    pub fn edit(&self, changed: &BTreeMap<usize, f64>, added: &[(usize, f64)]) -> Edit {
+    fn edit(&self, turn: usize, changed: &BTreeMap<usize, f64>, added: &[(usize, f64)]) -> Edit {
+        let (&Turn { repeat, first, ref original, .. }, volumes) = (&self.turns[turn], &self.domain.volumes);
         let value = |index: &usize| changed.get(index).copied().unwrap_or(self.items[*index].value);
-        let density = |cell: usize| match self.points {
-            Some(_) => {
-                self.sharing.get(&cell).into_iter().flatten().map(value).sum::<f64>() / self.domain.volumes[cell]
-            }
-            None => value(&cell),
+        let density = |cell: usize| match self.is_points() {
+            true => self.sharing.get(&(turn, cell)).into_iter().flatten().map(value).sum::<f64>() / volumes[cell],
+            false => value(&(first + cell)),
         };
+        let own = changed.range(first..).take_while(|(index, _)| self.items[**index].turn == turn);
+        let added = Vec::from_iter(added.iter().map(|&(cell, amount)| (cell, amount / volumes[cell])));
         let mut cells = BTreeMap::new();
-        let touched = changed.keys().map(|&index| (self.items[index].cell, 0.0));
-        for (cell, amount) in touched.chain(added.iter().copied()) {
-            *cells.entry(cell).or_insert_with(|| density(cell)) += amount / self.domain.volumes[cell];
+        for (cell, more) in own.clone().map(|(&index, _)| (self.items[index].cell, 0.0)).chain(added.clone()) {
+            *cells.entry(cell).or_insert_with(|| density(cell)) += more;
         }
-        Edit { original: self.original.clone(), cells: cells.into_iter().collect() }
+        let row = |(&index, value): (&usize, &f64)| (index - first, value / volumes[self.items[index].cell]);
+        let rows = own.filter(|_| self.is_points()).map(row).collect();
+        Edit { repeat, original: original.clone(), cells: cells.into_iter().collect(), rows, added }
     }
 
     /// The items of each source, the largest first. Rows with one label at one place, such as the stacks
-    /// of one plant, are one source.
+    /// of one plant or its years, are one source.
     fn sources(&self) -> Vec<(f64, Vec<usize>)> {
         let mut sources: Vec<(f64, Vec<usize>)> = Vec::new();
-        let mut known = HashMap::new();
+        let (mut of_rows, mut of_cells) = (HashMap::new(), HashMap::new());
         for (index, item) in self.items.iter().enumerate().filter(|(_, item)| item.value.is_finite()) {
-            let place = match self.points {
-                Some(_) => *known.entry((self.label(index), item.position.map(f64::to_bits))).or_insert(sources.len()),
-                None if self.amount(index) == 0.0 => continue,
-                None => sources.len(),
+            let place = match self.is_points() {
+                true => *of_rows.entry((self.label(index), item.position.map(f64::to_bits))).or_insert(sources.len()),
+                false if self.amount(index) == 0.0 => continue,
+                false => *of_cells.entry(item.cell).or_insert(sources.len()),
             };
             sources.resize(sources.len().max(place + 1), (0.0, Vec::new()));
             sources[place].0 += self.amount(index);
@@ -125,7 +183,7 @@ impl<'a> Inventory<'a> {
         let mut counts: HashMap<String, usize> = HashMap::new();
         firsts
             .iter()
-            .filter(|_| self.points.is_some())
+            .filter(|_| self.is_points())
             .for_each(|&index| *counts.entry(self.label(index)).or_default() += 1);
         let name = |&index: &usize| {
             let (label, Item { cell, position, .. }) = (self.label(index), self.items[index]);
@@ -144,9 +202,15 @@ impl<'a> Inventory<'a> {
 }
 
 /// One scenario for each of the `top` largest sources of a data set, in which that source is scaled.
-pub(crate) fn each_source(model: &Model, data: &str, top: Option<usize>, scale: f64) -> Result<Vec<Scenario>> {
-    check_changeable(model, data)?;
-    let inventory = Inventory::new(model, data)?;
+pub(crate) fn each_source(
+    model: &Model,
+    data: &str,
+    top: Option<usize>,
+    scale: f64,
+    repeats: &Repeats,
+) -> Result<Vec<Scenario>> {
+    check_editable(model, data)?;
+    let inventory = Inventory::new(model, data, repeats)?;
     let sources = inventory.sources();
     let count = top.unwrap_or(usize::MAX).min(sources.len());
     if count == 0 {
@@ -167,8 +231,8 @@ pub(crate) fn each_source(model: &Model, data: &str, top: Option<usize>, scale: 
             changes: Vec::new(),
             notes: Vec::new(),
             source: Some(PointSource { position, cell, amount, cut: (1.0 - scale) * amount }),
-            swapped: None,
-            edits: vec![inventory.edit(&scaled.collect::<Result<_>>()?, &[])],
+            rewritten: None,
+            edits: inventory.edits(&scaled.collect::<Result<_>>()?, &[]),
         })
     };
     inventory.distinct_names(&firsts, count).into_iter().zip(sources).map(scenario).collect()
@@ -177,7 +241,7 @@ pub(crate) fn each_source(model: &Model, data: &str, top: Option<usize>, scale: 
 /// The names of the `points` data that feed a source or an initial state.
 pub(crate) fn point_sources(model: &Model) -> Vec<&str> {
     let feeds = |name: &&str| {
-        uses(&model.dynamics, name).iter().any(|(role, _)| matches!(role, Role::Source(_) | Role::Initial(_)))
+        uses(&model.dynamics, &[name]).iter().any(|found| matches!(found.role, Role::Source(_) | Role::Initial(_)))
     };
     model
         .inputs

@@ -1,24 +1,33 @@
-//! The fall in exposure at one draw of the parameters, by the adjoint where that is exact and cheaper.
+//! The fall in exposure at one draw, by the adjoint where that is exact and cheaper.
 
-use std::collections::HashMap;
+use std::collections::BTreeSet;
 
+use super::Scenario;
+use super::draw::Draw;
+use super::edit::edited_value;
 use super::exposure::{CellWeights, Exposure};
-use super::influence::{Role, slopes, uses};
-use super::{Edit, Scenario};
+use super::influence::{Role, Use, only_forces, uses};
 use crate::analysis::posterior::SOLVE;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::law::{Fields, Gaussian};
 use crate::model::{Dynamics, Expression};
-
-type Slopes = Vec<(Role, Expression)>;
 
 pub(super) struct Reductions<'a> {
     fitted: &'a Dynamics,
     exposure: &'a Exposure,
     scenarios: &'a [Scenario],
     targets: &'a [CellWeights],
-    /// For the data sets in which the mean is linear, if the adjoint is used.
-    slopes: HashMap<&'a str, Slopes>,
+    /// The data sets that only force the process, if the adjoint is used.
+    forcing: Vec<&'a str>,
+    /// The expressions that read those.
+    forced: Vec<Use<Expression>>,
+}
+
+/// How much less a source, an initial state or an offset is in one cell.
+struct Fall {
+    role: Role,
+    cell: usize,
+    size: f64,
 }
 
 impl<'a> Reductions<'a> {
@@ -28,73 +37,87 @@ impl<'a> Reductions<'a> {
         scenarios: &'a [Scenario],
         targets: &'a [CellWeights],
     ) -> Self {
-        let mut names: Vec<&str> = scenarios.iter().flat_map(Scenario::data).map(String::as_str).collect();
-        names.sort_unstable();
-        names.dedup();
-        let slopes = names.into_iter().filter_map(|name| Some((name, slopes(fitted, name)?))).collect();
-        let mut reductions = Self { fitted, exposure, scenarios, targets, slopes };
+        let names = BTreeSet::from_iter(scenarios.iter().flat_map(Scenario::data));
+        let forcing = Vec::from_iter(names.into_iter().filter(|name| only_forces(fitted, name)));
+        let mut forced = uses(fitted, &forcing);
+        forced.retain(|found| match found.role {
+            Role::Offset(index) => exposure.copies.iter().any(|copy| copy.observation == Some(index)),
+            role => role.moves_the_mean(),
+        });
+        let mut reductions = Self { fitted, exposure, scenarios, targets, forcing, forced };
         // The adjoint costs a solve for each target, where the plain way costs one for each scenario.
-        if scenarios.iter().filter_map(|scenario| reductions.linear(scenario)).count() <= targets.len() {
-            reductions.slopes.clear();
+        if scenarios.iter().filter(|scenario| reductions.by_adjoint(scenario)).count() <= targets.len() {
+            reductions.forcing.clear();
         }
         reductions
     }
 
-    /// Two data sets that are each linear need not be so together, so only one may change.
-    fn linear<'b>(&self, scenario: &'b Scenario) -> Option<(&'b Edit, &Slopes)> {
-        match (&scenario.swapped, &scenario.edits[..]) {
-            (None, [edit]) => Some((edit, self.slopes.get(edit.original.name.as_str())?)),
-            _ => None,
-        }
+    fn by_adjoint(&self, scenario: &Scenario) -> bool {
+        !self.forcing.is_empty()
+            && scenario.rewritten.is_none()
+            && scenario.data().all(|name| self.forcing.contains(&name))
     }
 
     /// The rough cost of [`Self::at`], in evaluations of the likelihood.
     pub fn evaluations(&self) -> f64 {
-        let adjoint = if self.slopes.is_empty() { 0.0 } else { SOLVE * self.targets.len() as f64 };
-        let plain = self.scenarios.iter().filter(|scenario| self.linear(scenario).is_none());
-        1.0 + adjoint + plain.map(|scenario| scenario.evaluations(self.fitted)).sum::<f64>()
+        let adjoint = if self.forcing.is_empty() { 0.0 } else { SOLVE * self.targets.len() as f64 };
+        let plain = self.scenarios.iter().filter(|scenario| !self.by_adjoint(scenario));
+        adjoint + plain.map(|scenario| scenario.evaluations(self.fitted)).sum::<f64>()
     }
 
     /// For each scenario in turn, the reduction for each target.
-    pub fn at(&self, gaussian: &Gaussian, point: &[f64]) -> Result<Vec<f64>> {
+    pub fn at(&self, draw: &Draw) -> Result<Vec<f64>> {
         let count = self.targets.len();
-        let mut reductions = vec![0.0; self.scenarios.len() * count];
-        for (scenario, row) in self.scenarios.iter().zip(reductions.chunks_mut(count)) {
-            if self.linear(scenario).is_none() {
-                let field = scenario.field_reduction(self.fitted, self.exposure, gaussian, point)?;
-                for (reduction, target) in row.iter_mut().zip(self.targets) {
-                    *reduction = target.iter().map(|&(cell, weight)| weight * field[cell]).sum();
-                }
+        let (mut reductions, mut falls) = (vec![0.0; self.scenarios.len() * count], Vec::new());
+        for (index, (scenario, row)) in self.scenarios.iter().zip(reductions.chunks_mut(count)).enumerate() {
+            if self.by_adjoint(scenario) {
+                falls.push((index, self.falls(scenario, draw)?));
+                continue;
+            }
+            let field = scenario.field_reduction(self.fitted, self.exposure, draw)?;
+            for (reduction, target) in row.iter_mut().zip(self.targets) {
+                *reduction = target.iter().map(|&(cell, weight)| weight * field[cell]).sum();
             }
         }
-        for (column, target) in self.targets.iter().enumerate().filter(|_| !self.slopes.is_empty()) {
+        for (column, target) in self.targets.iter().enumerate().filter(|_| !falls.is_empty()) {
             let weights = self.weights_by_species(target);
-            let gradient = gaussian.mean_gradient(weights.clone())?;
-            let pull = |(role, slope): &(Role, Expression), cell: usize| match *role {
-                Role::Source(species) => gradient.sources[species][cell] * slope.value_at(point, cell),
-                Role::Initial(species) => gradient.initial[species][cell] * slope.value_at(point, cell),
-                Role::Offset(index) if Some(index) == self.exposure.observation => {
-                    let offset = self.fitted.observations[index].offset_on_cells.as_ref();
-                    let known = offset.is_some_and(|offset| !offset.value_at(point, cell).is_nan());
-                    if known { weights[self.exposure.species][cell] * slope.value_at(point, cell) } else { 0.0 }
-                }
-                _ => 0.0,
+            let gradient = draw.gaussian.mean_gradient(weights.clone())?;
+            let effect = |&Fall { role, cell, size }: &Fall| {
+                let slopes = match role {
+                    Role::Source(species) => &gradient.sources[species],
+                    Role::Initial(species) => &gradient.initial[species],
+                    Role::Offset(index) => &weights[self.fitted.observations[index].species],
+                    _ => return 0.0,
+                };
+                slopes.get(cell).map_or(0.0, |slope| slope * size)
             };
-            for (row, scenario) in self.scenarios.iter().enumerate() {
-                let Some((edit, slopes)) = self.linear(scenario) else { continue };
-                let falls = edit.cells.iter().map(|&(cell, new)| (cell, edit.original.values[cell] - new));
-                let parts = falls.filter(|(_, fall)| !fall.is_nan());
-                reductions[row * count + column] =
-                    parts.map(|(cell, fall)| fall * slopes.iter().map(|slope| pull(slope, cell)).sum::<f64>()).sum();
-            }
+            falls.iter().for_each(|(row, falls)| reductions[row * count + column] = falls.iter().map(effect).sum());
         }
         Ok(reductions)
     }
 
+    /// An expression differs only in the cells that are edited, whatever function of the data it is.
+    fn falls(&self, scenario: &Scenario, draw: &Draw) -> Result<Vec<Fall>> {
+        let mut falls = Vec::new();
+        for Use { repeat, role, latent, expression } in &self.forced {
+            let edits = scenario.edits_in(*repeat);
+            for cell in BTreeSet::from_iter(edits.iter().flat_map(|edit| &edit.cells).map(|(cell, _)| *cell)) {
+                let before = expression.value_at(draw.point, cell);
+                let size = (before - edited_value(edits, expression, draw.point, cell)) * draw.factor(*latent, cell);
+                match size.is_finite() {
+                    true => falls.push(Fall { role: *role, cell, size }),
+                    false if before.is_nan() => {}
+                    false => return Err(scenario.without_value(self.fitted, cell)),
+                }
+            }
+        }
+        Ok(falls)
+    }
+
     /// The sd that the process's noise gives to each target.
     pub fn noise(&self, gaussian: &Gaussian) -> Result<Vec<f64>> {
-        if !gaussian.covers(self.exposure.species) {
-            let name = &self.fitted.species[self.exposure.species].name;
+        if let Some(copy) = self.exposure.copies.iter().find(|copy| !gaussian.covers(copy.species)) {
+            let name = &self.fitted.species[copy.species].name;
             return Err(Diagnostic::input(format!("under this law, the noise in `{name}` is not followed"))
                 .hint("leave out --predictive, or choose an observed species"));
         }
@@ -105,56 +128,64 @@ impl<'a> Reductions<'a> {
     }
 
     fn weights_by_species(&self, target: &CellWeights) -> Fields {
-        let mut fields = vec![Vec::new(); self.fitted.species.len()];
-        let field = &mut fields[self.exposure.species];
-        field.resize(self.fitted.domain.cell_count(), 0.0);
-        target.iter().for_each(|&(cell, weight)| field[cell] = weight);
+        let (mut fields, cells) = (vec![Vec::new(); self.fitted.species.len()], self.fitted.domain.cell_count());
+        for &(place, weight) in target {
+            let field = &mut fields[self.exposure.copies[place / cells].species];
+            field.resize(cells, 0.0);
+            field[place % cells] = weight;
+        }
         fields
     }
 }
 
 impl Scenario {
-    pub(super) fn acts_as(&self, fitted: &Dynamics, role: Role) -> bool {
-        self.data().any(|name| uses(fitted, name).iter().any(|(used, _)| *used == role))
+    /// What the changed data do in the model.
+    pub(super) fn roles(&self, fitted: &Dynamics) -> Vec<Role> {
+        let operator = self.rewritten.iter().filter(|rewritten| rewritten.changes_operator).map(|_| Role::Operator);
+        let data = Vec::from_iter(BTreeSet::from_iter(self.data()));
+        uses(fitted, &data).into_iter().map(|found| found.role).chain(operator).collect()
     }
 
     /// The rough cost of [`Self::field_reduction`], in evaluations of the likelihood.
     pub(super) fn evaluations(&self, fitted: &Dynamics) -> f64 {
-        if self.acts_as(fitted, Role::Operator) { 1.0 } else { 1.5 * SOLVE }
+        if self.roles(fitted).contains(&Role::Operator) { 1.0 } else { 1.5 * SOLVE }
     }
 
     /// The mean of the fitted world less that of the changed one, offset included where it is known.
-    pub(super) fn field_reduction(
-        &self,
-        fitted: &Dynamics,
-        exposure: &Exposure,
-        gaussian: &Gaussian,
-        point: &[f64],
-    ) -> Result<Vec<f64>> {
-        let context = || format!("this arose in the scenario \"{}\", at a draw of the parameters", self.name);
-        let world = self.world(fitted);
-        let after = gaussian.mean_under(&world).map_err(|rejection| rejection.diagnostic.hint(context()))?;
-        let pairs = gaussian.mean()[exposure.species].iter().zip(&after[exposure.species]);
-        let mut field: Vec<f64> = pairs.map(|(before, after)| before - after).collect();
-        let offsets = exposure.observation.and_then(|index| {
-            let [before, after] =
-                [fitted, &world].map(|dynamics| dynamics.observations[index].offset_on_cells.as_ref());
-            before.zip(after).filter(|(before, after)| before != after)
-        });
-        if let Some((before, after)) = offsets {
-            let pairs = before.values(point, field.len()).into_iter().zip(after.values(point, field.len()));
-            pairs
-                .zip(&mut field)
-                .filter(|((before, _), _)| !before.is_nan())
-                .for_each(|((before, after), cell)| *cell += before - after);
+    /// The exposure's repeats lie end to end.
+    pub(super) fn field_reduction(&self, fitted: &Dynamics, exposure: &Exposure, draw: &Draw) -> Result<Vec<f64>> {
+        let (world, cells) = (self.world(fitted, draw), fitted.domain.cell_count());
+        let after = draw.gaussian.mean_under(&world).map_err(|rejection| rejection.diagnostic.hint(self.context()))?;
+        let mut fields = Vec::new();
+        for copy in &exposure.copies {
+            let pairs = draw.mean()?[copy.species].iter().zip(&after[copy.species]);
+            let mut field: Vec<f64> = pairs.map(|(before, after)| before - after).collect();
+            let offsets = copy.observation.and_then(|index| {
+                let [before, after] =
+                    [fitted, &world].map(|dynamics| dynamics.observations[index].offset_on_cells.as_ref());
+                before.zip(after).filter(|(before, after)| before != after)
+            });
+            if let Some((before, after)) = offsets {
+                let pairs = before.values(draw.point, cells).into_iter().zip(after.values(draw.point, cells));
+                pairs
+                    .zip(&mut field)
+                    .filter(|((before, _), _)| !before.is_nan())
+                    .for_each(|((before, after), cell)| *cell += before - after);
+            }
+            fields.extend(field);
         }
-        match field.iter().position(|value| !value.is_finite()) {
-            None => Ok(field),
-            Some(cell) => Err(Diagnostic::input(format!(
-                "the changed model has no value at {}",
-                fitted.domain.describe_cell(cell)
-            ))
-            .hint(context())),
+        match fields.iter().position(|value| !value.is_finite()) {
+            None => Ok(fields),
+            Some(place) => Err(self.without_value(fitted, place % cells)),
         }
+    }
+
+    fn context(&self) -> String {
+        format!("this arose in the scenario \"{}\", at a draw of the parameters", self.name)
+    }
+
+    fn without_value(&self, fitted: &Dynamics, cell: usize) -> Diagnostic {
+        Diagnostic::input(format!("the changed model has no value at {}", fitted.domain.describe_cell(cell)))
+            .hint(self.context())
     }
 }

@@ -1,5 +1,7 @@
 //! The reference is the model compiled afresh from edited files, which shares nothing with the scenario code.
 
+mod unknowns;
+
 use std::fs;
 use std::sync::Arc;
 
@@ -25,12 +27,12 @@ const GRID: &str = "grid(x = 0 .. 3, y = 0 .. 2, nx = 6, ny = 2)";
 const DOMAINS: [&str; 4] =
     [GRID, "grid(x = 0 .. 3, nx = 6)", "mesh(shore, max_edge = 0.9)", "graph(\"edges.csv\", nodes = \"nodes.csv\")"];
 const LAWS: [&str; 3] = ["averaged(b, window = 2", "stationary(b", "snapshot(b, time = 1.5"];
-/// Terms of the precursor, and whether the mean is linear in the stacks.
+/// Terms of the precursor, and whether the stacks are only in its sources.
 const USES: [(&str, bool); 4] = [
     ("source(beta * stacks * (1 + x) / 2 + 1)\ninitial(3 * stacks)", true),
-    ("source(beta * sqrt(stacks))", false),
+    ("source(beta * sqrt(stacks))", true),
     ("source(beta * stacks)\ndecay(0.1 * stacks)", false),
-    ("source(beta * stacks * stacks)", false),
+    ("source(beta * stacks * stacks)", true),
 ];
 
 fn stacks(factors: [f64; 5], more: &str) -> String {
@@ -100,8 +102,12 @@ impl World {
             draws: draws.iter().map(|draw| draw.to_vec()).collect(),
             seed: 1,
         };
-        let exposure = &Exposure::new(&self.model, None, Some("people")).unwrap();
+        let exposure = &Exposure::new(&self.model, None, Some("people"), &Repeats::all(&self.model)).unwrap();
         ask(&Question { model: &self.model, posterior, scenarios, exposure, predictive, budget: BUDGET })
+    }
+
+    fn each(&self, data: &str, top: Option<usize>, scale: f64) -> Result<Vec<Scenario>> {
+        each_source(&self.model, data, top, scale, &Repeats::all(&self.model))
     }
 
     fn outcomes(&self, scenarios: &[Scenario]) -> Vec<Outcome> {
@@ -115,7 +121,12 @@ impl World {
             .map(|(index, changes)| format!("  - name: s{index}\n    changes: [{changes}]\n"));
         let text = format!("scenarios:\n{}", entries.collect::<String>());
         let file: ScenarioFile = serde_yaml::from_str(&text).map_err(|error| Diagnostic::input(error.to_string()))?;
-        file.scenarios(&self.model, &Arc::new(Text { name: "s.yaml".into(), text }), self.directory.path())
+        file.scenarios(
+            &self.model,
+            &Repeats::all(&self.model),
+            &Arc::new(Text { name: "s.yaml".into(), text }),
+            self.directory.path(),
+        )
     }
 
     /// The mean fall in exposure when data sets are read from these texts.
@@ -150,13 +161,13 @@ fn mean_of(outcomes: &[Outcome], name: &str) -> f64 {
 
 #[test]
 fn ranked_sources_match_edited_files_on_every_domain_and_law() {
-    for (domain, law, (terms, linear)) in
+    for (domain, law, (terms, only_forces)) in
         DOMAINS.iter().flat_map(|d| LAWS.iter().flat_map(move |l| USES.map(|terms| (d, l, terms))))
     {
         let terms = if law.starts_with("snapshot") { terms } else { terms.trim_end_matches("\ninitial(3 * stacks)") };
         let (world, case) = (World::new(domain, terms, law), format!("{domain} {law} {terms}"));
-        assert_eq!(influence::slopes(&world.model.dynamics, "stacks").is_some(), linear, "{case}");
-        let outcomes = world.outcomes(&each_source(&world.model, "stacks", None, 0.2).unwrap());
+        assert_eq!(influence::only_forces(&world.model.dynamics, "stacks"), only_forces, "{case}");
+        let outcomes = world.outcomes(&world.each("stacks", None, 0.2).unwrap());
         assert_eq!(outcomes.len(), 4, "{case}");
         assert_close(
             mean_of(&outcomes, "A"),
@@ -231,7 +242,7 @@ fn a_change_beyond_the_edge_is_carried_in() {
         assert_close(outcomes[0].reduction.mean, world.reference(&[("cover", cover(0.5))]), terms);
 
         // The shares of all cells add up to the whole.
-        let ranked = world.outcomes(&each_source(&world.model, "cover", None, 0.0).unwrap());
+        let ranked = world.outcomes(&world.each("cover", None, 0.0).unwrap());
         let whole = world.outcomes(&world.read(&["{data: cover, remove: true}"]).unwrap());
         assert_close(ranked.iter().map(|outcome| outcome.reduction.mean).sum(), whole[0].reduction.mean, terms);
     }
@@ -256,13 +267,12 @@ fn offsets_and_products_of_two_changed_data_sets_count() {
 #[test]
 fn namesakes_are_told_apart_and_neighbours_share_first_place() {
     let world = World::plain();
-    let outcomes = world.outcomes(&each_source(&world.model, "stacks", None, 0.0).unwrap());
+    let outcomes = world.outcomes(&world.each("stacks", None, 0.0).unwrap());
     let names: Vec<_> = outcomes.iter().map(|outcome| outcome.name.as_str()).collect();
     assert_eq!(names, ["A", "C (2.5, 1.5)", "C (1.5, 0.5)", "B"]);
     assert_eq!((outcomes[0].amount, outcomes[0].probability_first), (Some(9.3), Some(1.0)));
     assert_close(outcomes[0].per_unit.unwrap().mean, outcomes[0].reduction.mean / 9.3, "per unit");
-    let pair: Vec<_> =
-        each_source(&world.model, "stacks", None, 0.0).unwrap().into_iter().filter(|one| one.name.len() == 1).collect();
+    let pair: Vec<_> = world.each("stacks", None, 0.0).unwrap().into_iter().filter(|one| one.name.len() == 1).collect();
     assert!(world.outcomes(&pair).iter().all(|outcome| outcome.probability_first_per_unit == Some(0.5)));
 }
 
@@ -270,7 +280,7 @@ fn namesakes_are_told_apart_and_neighbours_share_first_place() {
 fn fields_and_regions_agree_with_the_exposure() {
     let world = World::plain();
     let shapes = world.model.shapes("west.json", world.directory.path()).unwrap();
-    world.ask(&each_source(&world.model, "stacks", None, 0.0).unwrap(), &DRAWS, false, |question| {
+    world.ask(&world.each("stacks", None, 0.0).unwrap(), &DRAWS, false, |question| {
         let field = &question.field_changes(&[0], BUDGET).unwrap()[0];
         let (west, east) = (field.mean[1], field.mean[10]);
         assert_close(question.forecast().unwrap().outcomes[0].reduction.mean, 0.25 * west + 0.75 * east, "whole");
@@ -282,7 +292,7 @@ fn fields_and_regions_agree_with_the_exposure() {
 #[test]
 fn one_estimate_has_no_interval_but_that_of_the_noise() {
     let world = World::plain();
-    let scenarios = each_source(&world.model, "stacks", Some(1), 0.0).unwrap();
+    let scenarios = world.each("stacks", Some(1), 0.0).unwrap();
     let reduction = |predictive| {
         world.ask(&scenarios, &DRAWS[..1], predictive, |question| question.forecast().unwrap().outcomes[0].reduction)
     };
@@ -324,6 +334,7 @@ fn faults_in_a_file_are_named() {
         ("{data: stacks, where: {state: OH, state: KY}, scale: 0}", "the key `state` is given twice"),
         ("{data: stacks, file: stacks.csv, where: {state: [OH, KY]}}", "one value or a range"),
         ("{data: stacks, file: stacks.csv, where: {state: TX}}", "its values are IN, KY, OH"),
+        ("{data: stacks, where: {state: OH}}", "has no condition on `state`"),
         ("", "has no changes"),
     ];
     for (changes, wanted) in cases {

@@ -10,7 +10,7 @@ use std::collections::HashSet;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::domain::{Domain, Grid};
 pub(crate) use geotiff::geotiff_bytes;
-pub(crate) use inference_data::inference_data_bytes;
+pub(crate) use inference_data::{Variable, inference_data_bytes};
 pub(crate) use netcdf::netcdf_bytes;
 pub(super) use table::write_table;
 pub(crate) use table::{harmless, write_cells_csv};

@@ -25,10 +25,14 @@ pub(crate) struct Entry {
 }
 
 impl Patchwork {
-    pub(super) fn value_at(&self, parameters: &[f64], place: usize) -> f64 {
+    pub fn entries_at(&self, place: usize) -> impl Iterator<Item = &Entry> {
         let first = self.entries.partition_point(|entry| (entry.place as usize) < place);
-        let own = self.entries[first..].iter().take_while(|entry| entry.place as usize == place);
-        own.fold(0.0, |sum, entry| sum + entry.weight * self.scalars[entry.scalar as usize].value_at(parameters, 0))
+        self.entries[first..].iter().take_while(move |entry| entry.place as usize == place)
+    }
+
+    pub(super) fn value_at(&self, parameters: &[f64], place: usize) -> f64 {
+        self.entries_at(place)
+            .fold(0.0, |sum, entry| sum + entry.weight * self.scalars[entry.scalar as usize].value_at(parameters, 0))
     }
 
     pub(super) fn values(&self, parameters: &[f64]) -> Vec<f64> {

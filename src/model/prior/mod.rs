@@ -151,6 +151,11 @@ impl Prior {
         self.written.as_ref().map(|written| &written.arguments[..])
     }
 
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        (self.family.name, self.arguments, self.dependent_arguments())
+            == (other.family.name, other.arguments, other.dependent_arguments())
+    }
+
     /// The parameters that it depends on.
     pub fn parents(&self) -> BTreeSet<usize> {
         self.dependent_arguments().into_iter().flatten().flat_map(Expression::parameters).collect()

@@ -46,6 +46,14 @@ impl ColourScale {
         Self { range: [-reach, reach], extremes, diverging: true }
     }
 
+    /// The same, with white at `middle`.
+    pub fn diverging_from(middle: f64, values: &[f64]) -> Self {
+        let Self { range, extremes, .. } =
+            Self::diverging(&[&Vec::from_iter(values.iter().map(|value| value - middle))]);
+        let [range, extremes] = [range, extremes].map(|ends| ends.map(|end| end + middle));
+        Self { range: spannable(Some(range)), extremes, diverging: true }
+    }
+
     /// The same colours, for a map that also shows `values`.
     pub fn reaching(self, values: &[f64]) -> Self {
         Self { extremes: finite_range(values.iter().copied().chain(self.extremes)).unwrap_or(self.extremes), ..self }
