@@ -117,16 +117,20 @@ impl Acceleration {
         Self::build(exact, recipe, &mut { usize::MAX })
     }
 
-    /// A wider and more accurate one, after `draws` have failed the check. `None` means: use the exact likelihood.
+    /// A more accurate one, after `draws` have failed the check. `None` means: use the exact likelihood.
     pub fn refine(&self, exact: &Target, draws: &Draws, plan: &Plan) -> Option<Self> {
         let refinements = Some(self.recipe.refinements + 1).filter(|&count| count <= MOST_REFINEMENTS)?;
-        let chart = Chart::new(exact, self.recipe.scaling.clone());
+        let (chart, served) = (Chart::new(exact, self.recipe.scaling.clone()), self.served(draws));
         let points: Vec<_> = draws.points().map(|point| chart.scaling.ratios(&point)).collect();
-        let mut regions = regions::around_draws(&chart.coordinates, &self.recipe.regions, &points, true);
-        let checked = self.draws_to_check(draws, &self.served(draws)).into_iter().map(|draw| points[draw].clone());
-        if let [region] = &mut regions[..] {
-            region.points.extend(checked);
-        }
+        let ratios_of = |chosen: &[usize]| Vec::from_iter(chosen.iter().map(|&draw| points[draw].clone()));
+        // A wider region is harder to interpolate in, all the more if it then joins another.
+        let mut regions = if (draws.len() - served.len()) as f64 > 0.5 * LARGEST_SHARE_OUTSIDE * draws.len() as f64 {
+            regions::around_draws(&chart.coordinates, &self.recipe.regions, &points, true)
+        } else {
+            self.recipe.regions.clone()
+        };
+        regions::test_around(&chart.coordinates, &mut regions, &ratios_of(&served));
+        regions::test_around(&chart.coordinates, &mut regions, &ratios_of(&self.draws_to_check(draws, &served)));
         // A posterior that is hard to cover is also slow to sample exactly, so more is worth spending.
         Self::build(exact, Recipe { scaling: chart.scaling, regions, refinements }, &mut (2 * allowance(exact, plan)))
     }
@@ -248,6 +252,7 @@ mod tests {
                 assert!((draws.log_likelihood[draw] - exactly).abs() < 1e-6);
             }
             let refined = faulty.refine(&exact, &draws, &plan).unwrap();
+            assert_eq!(refined.recipe.regions[0].ranges != faulty.recipe.regions[0].ranges, is_narrow);
             assert!(refined.check(&exact, &sample(&refined.target, &modes, &plan)).passes());
         }
     }

@@ -159,8 +159,21 @@ fn around_group(coordinates: &[Coordinate], old: &Region, draws: &[&[f64]]) -> R
         [low.min(centre[index]), high.max(centre[index])]
     };
     let ranges: Vec<_> = coordinates.iter().enumerate().map(range).collect();
-    let mut points = vec![centre.clone()];
-    points.extend(draws.iter().step_by(draws.len().div_ceil(SCATTERED)).map(|draw| draw.to_vec()));
+    let points = [vec![centre.clone()], test_points(coordinates, &ranges, centre, draws)].concat();
+    Region { ranges, points }
+}
+
+/// Adds test points among and beyond the draws, and leaves the ranges as they are.
+pub(super) fn test_around(coordinates: &[Coordinate], regions: &mut [Region], draws: &[Vec<f64>]) {
+    let groups = shared_out(coordinates, regions, draws);
+    for (region, draws) in regions.iter_mut().zip(groups).filter(|(_, draws)| !draws.is_empty()) {
+        let added = test_points(coordinates, &region.ranges, &region.points[0], &draws);
+        region.points.extend(added);
+    }
+}
+
+fn test_points(coordinates: &[Coordinate], ranges: &[[f64; 2]], centre: &[f64], draws: &[&[f64]]) -> Vec<Vec<f64>> {
+    let mut points = Vec::from_iter(draws.iter().step_by(draws.len().div_ceil(SCATTERED)).map(|draw| draw.to_vec()));
     let mut sorted = draws.to_vec();
     for index in 0..coordinates.len() {
         sorted.sort_by(|one, other| one[index].total_cmp(&other[index]));
@@ -170,10 +183,10 @@ fn around_group(coordinates: &[Coordinate], old: &Region, draws: &[&[f64]]) -> R
             // A longer run goes further out.
             let away =
                 |index: usize| scaled(&coordinates[index], draw[index]) - scaled(&coordinates[index], centre[index]);
-            points.push(stepped(coordinates, &ranges, draw, |index| 0.15 * away(index)));
+            points.push(stepped(coordinates, ranges, draw, |index| 0.15 * away(index)));
         }
     }
-    Region { ranges, points }
+    points
 }
 
 fn absorb(region: &mut Region, other: Region) {

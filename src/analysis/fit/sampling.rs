@@ -162,8 +162,8 @@ impl State {
             observer.stage("Refining the fast likelihood");
             acceleration = failed.refine(exact, &draws, &plan);
             // Chains that a faulty form may have led astray are no start for the exact one.
-            let earlier = acceleration.is_some().then_some(&chains.sampler);
-            let chains = begin(exact, acceleration.as_ref(), earlier, &self.search.modes(), &plan)?;
+            let again = |space: &Space| acceleration.as_ref().and_then(|_| chains.sampler.repeated(space));
+            let chains = begin(exact, acceleration.as_ref(), again, &self.search.modes(), &plan)?;
             self.chains = Some(Chains { fell_back: acceleration.is_none(), ..chains });
         }
     }
@@ -182,7 +182,8 @@ impl State {
             return Err(interrupted());
         }
         let (acceleration, pilot) = found.unzip();
-        self.chains = Some(begin(exact, acceleration.as_ref(), pilot.as_ref(), &modes, &plan)?);
+        let handed_on = |space: &Space| pilot?.handed_on(space, plan.clone());
+        self.chains = Some(begin(exact, acceleration.as_ref(), handed_on, &modes, &plan)?);
         Ok(acceleration)
     }
 
@@ -235,13 +236,12 @@ impl State {
 fn begin(
     exact: &Target,
     acceleration: Option<&Acceleration>,
-    earlier: Option<&Sampler>,
+    carry_on: impl FnOnce(&Space) -> Option<Sampler>,
     modes: &[Mode],
     plan: &Plan,
 ) -> Result<Chains> {
     let space = Space::new(acceleration.map_or(exact, |acceleration| &acceleration.target));
-    let carried_on = earlier.and_then(|earlier| earlier.handed_on(&space, plan.clone()));
-    let sampler = carried_on.map_or_else(|| Sampler::new(&space, modes, plan.clone()), Ok)?;
+    let sampler = carry_on(&space).map_or_else(|| Sampler::new(&space, modes, plan.clone()), Ok)?;
     Ok(Chains {
         recipe: acceleration.map(|acceleration| acceleration.recipe.clone()),
         fell_back: false,

@@ -160,6 +160,14 @@ impl Sampler {
         })
     }
 
+    /// Draws as many again from a nearly equal density, with the same proposals. `None` if a position has no
+    /// likelihood there.
+    pub fn repeated(&self, space: &Space) -> Option<Self> {
+        let mut again = Self { marginals: None, ..self.clone() };
+        again.begin(Phase::Sampling, self.steps, self.thinning);
+        again.chains.iter_mut().all(|chain| chain.revisit(space)).then_some(again)
+    }
+
     fn warming(space: &Space, plan: Plan, kernel: Kernel, modes: &[Mode], chains: Vec<Chain>) -> Self {
         let (seconds, evaluations) = kernel.work(space);
         let effort = Effort::new(seconds, evaluations, plan.chains, plan.goal);
