@@ -56,10 +56,11 @@ impl ProbeCheck {
 
     /// A note, or a warning if the error matters.
     pub fn diagnostic(&self) -> Diagnostic {
+        let [error, shift] = [self.error, self.shift].map(|value| (1e3 * value).ceil() / 1e3);
         let message = format!(
-            "the log-determinant is estimated from {} probes, so the log-likelihood has a standard error of {:.3}, \
-             and the estimates one of up to {:.3} sd",
-            self.probes, self.error, self.shift
+            "the log-determinant is estimated from {} probes, so the log-likelihood has a standard error of up to \
+             {error:.3}, and the estimates one of up to {shift:.3} sd",
+            self.probes
         );
         if self.excess() <= 2.0 {
             return Diagnostic::note(message);

@@ -100,10 +100,12 @@ impl FieldPlan {
     }
 }
 
+type Inlets = Vec<(Inlet, Vec<f64>)>;
+
 pub(super) struct LatentFields {
     system: Arc<System>,
     /// For each field, a root of its covariance, and the values of what multiplies it at each inlet.
-    fields: Vec<(Noise, Vec<(Inlet, Vec<f64>)>)>,
+    fields: Vec<(Noise, Inlets)>,
 }
 
 /// What some values of the fields add.
@@ -177,7 +179,7 @@ impl LatentFields {
     /// The covariance of the fields with a weighted sum of the state and of the offsets. No offsets stand for zeros.
     pub fn spread(&self, state: &dyn StateLaw, weights: Stack, of_offsets: &[f64]) -> Outcome<Vec<Vec<f64>>> {
         let (slopes, dynamics) = (state.propagate_transposed(weights)?, &self.system.process.dynamics);
-        let of_field = |(index, (noise, inlets)): (usize, &(Noise, Vec<(Inlet, Vec<f64>)>))| {
+        let of_field = |(index, (noise, inlets)): (usize, &(Noise, Inlets))| {
             let mut values = self.through_species(index, &slopes);
             for (inlet, coefficients) in inlets.iter().filter(|_| !of_offsets.is_empty()) {
                 let Inlet::Offset(observation) = *inlet else { continue };

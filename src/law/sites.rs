@@ -71,7 +71,7 @@ impl Sites {
             let fault = if !process.fluctuates(observation.species) {
                 format!("no noise reaches `{name}`, so the data would have to equal its mean exactly")
             } else if !site.fluctuates {
-                format!("`{name}` is observed at {}, where the absorbing edge holds it at exactly zero", place())
+                format!("`{name}` is observed at {}, where the absorbing edge holds it at a fixed value", place())
             } else if observation.weights.picked(row).is_some_and(|cell| std::mem::replace(&mut cells[cell], true)) {
                 format!("`{name}` is observed twice without error in the cell at {}", place())
             } else {

@@ -5,14 +5,15 @@ mod window;
 
 use std::sync::Arc;
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 use super::Likelihood;
+use super::expansion::Expansion;
 use super::latent::{Outcome, singular};
 use super::routes::is_reversible;
 use crate::diagnostic::Diagnostic;
 use crate::model::{Dynamics, Law};
-use crate::process::System;
+use crate::process::{Stack, System};
 use adjoint::Adjoint;
 
 /// A variance that is off by more than this share draws a warning.
@@ -24,7 +25,10 @@ const AFFORDABLE_SECONDS: f64 = 0.2;
 /// Cells whose variance is compared under the stand-in.
 const PROBES: usize = 12;
 
-/// The same for each observed species under the long-window form, where the total is usually the worst.
+/// The relative error of their true variances.
+const STAND_IN_TOLERANCE: f64 = 1e-5;
+
+/// Cells that are compared for each observed species under the long-window form, where the total is usually the worst.
 const WINDOW_PROBES: usize = 2;
 
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
@@ -74,7 +78,7 @@ impl Approximation {
 impl Likelihood {
     /// The error of the model's approximate law at a point. `None` if its law is exact.
     pub fn approximation(&self, point: &[f64]) -> Outcome<Option<Approximation>> {
-        let system = System::new(self.process.clone(), point);
+        let system = Arc::new(System::new(self.process.clone(), point));
         let (form, variance_error, exact) = match (&self.dynamics().law, &self.sites.random[..]) {
             (Law::Averaged { window, exact: false }, [_, ..]) => {
                 let exact = Law::Averaged { window: window.clone(), exact: true };
@@ -113,7 +117,7 @@ impl Likelihood {
                 mode.part_mut(species).fill(1.0);
                 self.process.held(species).iter().for_each(|&cell| mode.part_mut(species)[cell as usize] = 0.0);
             }
-            let size = |mode: &crate::process::Stack| -> f64 {
+            let size = |mode: &Stack| -> f64 {
                 block.species.iter().flat_map(|&species| mode.part(species)).map(|value| value.abs()).sum()
             };
             let mut rate = 0.0;
@@ -175,42 +179,16 @@ impl Likelihood {
     }
 
     /// The largest relative error in the variance of the total and of a few cells.
-    fn stand_in_error(&self, system: &System, species: usize) -> Outcome<f64> {
+    fn stand_in_error(&self, system: &Arc<System>, species: usize) -> Outcome<f64> {
         let (process, probes) = (&self.process, self.sample_sums(species, PROBES));
-        let exact = stationary_variances(system, species, probes.clone(), self.slowest_rate(system)?)?;
-        let gaussian = self.at(&system.point)?;
-        let mut largest: f64 = 0.0;
-        for (probe, exact) in exact.into_iter().enumerate() {
-            let mut weights = process.zeros(1);
-            weights.part_mut(species).copy_from_slice(probes.col_as_slice(probe));
-            let spread = gaussian.solution.state.spread(weights)?;
-            let approximate: f64 =
-                spread.part(species).iter().zip(probes.col_as_slice(probe)).map(|(a, b)| a * b).sum();
-            largest = largest.max((1.0 - exact / approximate).abs());
-        }
-        Ok(largest)
+        let stack = |columns: MatRef<f64>| Stack::from_rows(process, &[species], columns);
+        let exact = Expansion::new(system, &[species], stack(probes.as_ref()), STAND_IN_TOLERANCE)?;
+        let (exact, gaussian) = (exact.ok_or_else(|| singular(process))?, self.at(&system.point)?);
+        probes.col_iter().try_fold(0.0, |largest: f64, probe| {
+            let variance =
+                |spread: Stack| spread.part(species).iter().zip(probe.iter()).map(|(a, b)| a * b).sum::<f64>();
+            let approximate = variance(gaussian.solution.state.spread(stack(probe.as_mat()))?);
+            Ok(largest.max((1.0 - variance(exact.times(stack(probe.as_mat()))?) / approximate).abs()))
+        })
     }
-}
-
-/// `v' S v` for each column `v`, where `A S + S A' = Q`, by the alternating direction implicit iteration.
-fn stationary_variances(system: &System, species: usize, mut probes: Mat<f64>, slowest: f64) -> Outcome<Vec<f64>> {
-    let (stencil, volumes) = (&system.process.stencil, &system.process.dynamics.domain.volumes);
-    let (operator, adjoint) = (system.operator(species)?, Adjoint { system, species: &[species] });
-    let rates =
-        volumes.iter().enumerate().map(|(cell, volume)| 2.0 * operator[stencil.pattern.diagonal(cell)] / volume);
-    let fastest = rates.fold(slowest, f64::max);
-    let shift_count = 1 + ((fastest / slowest).log2().ceil() as i32).min(60);
-    let pairs: Vec<_> = (0..probes.ncols()).map(|probe| [probe; 2]).collect();
-    let mut variances = vec![0.0; pairs.len()];
-    for _ in 0..20 {
-        let before = variances.clone();
-        for shift in (0..shift_count).map(|doubling| slowest * 2_f64.powi(doubling)) {
-            let taken = adjoint.resolvent(shift)?.take_covariances(&mut probes, &pairs)?;
-            variances.iter_mut().zip(taken).for_each(|(variance, taken)| *variance += taken);
-        }
-        if variances.iter().zip(before).all(|(now, before)| now - before <= 1e-4 * now) {
-            break;
-        }
-    }
-    Ok(variances)
 }
