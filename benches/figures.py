@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures oumodel beside the SciPy baseline, and prints each figure with its bound.
 
-Needs cargo, numpy and scipy; the group `tmb` also needs R with TMB. All groups together take about ten minutes,
+Needs cargo, numpy and scipy; the group `tmb` also needs R with TMB. All groups together take about half an hour,
 besides compiling.
 """
 
@@ -50,6 +50,12 @@ RELATIVES = {
         remove so2 -> so4
         couple so2 -> between (rate = eta)
         couple between -> so4 (rate = eta2)""",
+}
+
+EXACT_LAWS = {
+    "stationary": "stationary(so4{error})",
+    "snapshot": "snapshot(so4, time = 1{error})",
+    "exact average": "averaged(so4, window = 1, exact = true{error})",
 }
 
 
@@ -134,9 +140,9 @@ class Bench:
         if fast := fit.summary.get("fast_likelihood"):
             self.show("    largest error of the fast likelihood", fast["largest_error"], most=0.01)
 
-    def variant(self, name: str, declarations: str) -> Path:
+    def variant(self, name: str, declarations: str, base: str = "sulfate") -> Path:
         path = self.scratch / f"{name.replace(' ', '-')}.ou"
-        path.write_text(f'extends "{self.data}/sulfate.ou"\n{declarations.format(data=self.data)}\n')
+        path.write_text(f'extends "{self.data}/{base}.ou"\n{declarations.format(data=self.data)}\n')
         return path
 
 
@@ -226,6 +232,31 @@ def relatives(bench: Bench) -> None:
     bench.show_fit("20 parameters", bench.variant("covariates", covariates), unit, None, 1000)
 
 
+def windy(bench: Bench) -> None:
+    for base, error, most in (("stations", ", error_sd = tau", 3000), ("sulfate", "", 10_000)):
+        for law, call in EXACT_LAWS.items():
+            model = bench.variant(law, f"observe sulfate ~ {call.format(error=error)}", base)
+            fit = bench.show_fit(f"{base}.ou, {law}", model, bench.unit(), most, 400, seeds=1)
+            bench.show("    peak GiB", fit.megabytes * 1e6 / 2**30, most=2)
+
+
+def growth(bench: Bench) -> None:
+    """One evaluation in a wind, on the sulfate grid and on one with ten times its cells."""
+    for base, error, point in (("stations", ", error_sd = tau", f"{SIMULATED},tau=0.1"), ("sulfate", "", SIMULATED)):
+        costs = []
+        for nx, ny in ((116, 70), (367, 222)):
+            grid = f'domain grid(lon = -100 .. -81.44, lat = 30.5 .. 41.7, nx = {nx}, ny = {ny}, units = "cells")'
+            data = 'data sulfate = field("grown.csv", value = "so4")' if base == "sulfate" else ""
+            model = bench.variant("grown", f"{grid}\n{data}\nobserve sulfate ~ stationary(so4{error})", base)
+            if data:
+                (bench.scratch / "grown.csv").unlink(missing_ok=True)
+                bench.execute("simulate", model, "--at", point, "--seed", "1", "--out", "grown.csv")
+            costs.append(bench.execute("eval", model, "--at", point))
+        bench.show(f"{base}.ou, ten times the cells: times the time", costs[1][0] / costs[0][0], most=30)
+        bench.show("    times the processor time", costs[1][1] / costs[0][1], most=30)
+        bench.show("    times the memory", costs[1][2] / costs[0][2], most=15)
+
+
 def large(bench: Bench) -> None:
     fits = []
     for refine in (4, 11):
@@ -246,7 +277,8 @@ def large(bench: Bench) -> None:
 
 
 def main() -> None:
-    groups = {group.__name__: group for group in (likelihood, sulfate, accuracy, tmb, many, relatives, large)}
+    every = (likelihood, sulfate, accuracy, tmb, many, relatives, windy, growth, large)
+    groups = {group.__name__: group for group in every}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(groups)}; default: all")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the real data and the baseline")
