@@ -25,6 +25,15 @@ ROOT = Path(__file__).resolve().parent.parent
 PUBLISHED = "gamma=1510,alpha=0.53,eta=0.5,beta=3.45,sigma2=24000"
 SIMULATED = "gamma=300,alpha=10,eta=1,beta=4,sigma2=1000"
 
+FACTORS = """
+    param spread ~ half_normal(sd = 0.5)
+    param factor ~ log_normal(meanlog = 0, sdlog = spread) per plants
+    species so2 {{
+        diffusion(gamma)
+        advection(alpha * wind)
+        source(beta * factor * plants / 12)
+    }}"""
+
 RELATIVES = {
     "a hole in the map": 'data sulfate = field("holed.csv")',
     "a mask": """
@@ -215,6 +224,12 @@ def many(bench: Bench) -> None:
     bench.show_fit("261 real monitors", stations / "monitors.ou", unit, None, 400, seeds=1)
 
 
+def hierarchy(bench: Bench) -> None:
+    unit = bench.unit()
+    bench.show_fit("eight years with a latent field", bench.shared / "real/years.ou", unit, 4000, 400, seeds=1)
+    bench.show_fit("a factor for each of 193 plants", bench.variant("factors", FACTORS), unit, 5000, 400, seeds=1)
+
+
 def relatives(bench: Bench) -> None:
     header, *rows = (bench.data / "sulfate.csv").read_text().splitlines()
     places = [[float(number) for number in row.split(",")[:2]] for row in rows]
@@ -277,7 +292,7 @@ def large(bench: Bench) -> None:
 
 
 def main() -> None:
-    every = (likelihood, sulfate, accuracy, tmb, many, relatives, windy, growth, large)
+    every = (likelihood, sulfate, accuracy, tmb, many, hierarchy, relatives, windy, growth, large)
     groups = {group.__name__: group for group in every}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(groups)}; default: all")

@@ -281,10 +281,26 @@ pub(crate) fn quoted_list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> 
     quoted.join(", ")
 }
 
+const MOST_NAMED: usize = 30;
+
 /// Names in backticks, as in a sentence.
 pub(crate) fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
-    const MOST_NAMED: usize = 30;
     in_words(names.into_iter().map(|name| format!("`{}`", name.as_ref())), MOST_NAMED)
+}
+
+/// The same for parameters, with many members of one group counted and not named.
+pub(crate) fn listed_by_group<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
+    const MOST_MEMBERS: usize = 4;
+    let group_of = |name: &&'a String| name.split_once('[').map(|(group, _)| group);
+    let names = Vec::from_iter(names);
+    let describe = |(index, name): (usize, &&'a String)| {
+        let count = |names: &[&'a String]| names.iter().filter(|other| group_of(other) == group_of(name)).count();
+        match group_of(name).filter(|_| count(&names) > MOST_MEMBERS) {
+            Some(group) => (count(&names[..index]) == 0).then(|| format!("{} members of `{group}`", count(&names))),
+            None => Some(format!("`{name}`")),
+        }
+    };
+    in_words(names.iter().enumerate().filter_map(describe), MOST_NAMED)
 }
 
 /// Parts joined by commas and a last "and". Those beyond `most` are counted.

@@ -23,6 +23,8 @@ pub(crate) struct Target {
     prior: JointPrior,
     coordinates: Vec<Coordinate>,
     linear: Vec<usize>,
+    dependents: Vec<usize>,
+    hyperparameters: Vec<usize>,
     beyond: Beyond,
     cost: Cost,
 }
@@ -48,7 +50,7 @@ impl Target {
     pub fn new(model: &Model, likelihood: &Likelihood) -> Self {
         let (names, prior) = (&model.dynamics.parameter_names, model.prior.clone());
         let hyperparameters = prior.hyperparameters();
-        let parts: Vec<_> = likelihood.parts().iter().map(SufficientStatistics::new).collect();
+        let parts = SufficientStatistics::of_parts(likelihood);
         let is_quadratic = |marked: &[bool]| parts.iter().all(|part| part.is_quadratic_in(marked));
         let of_covariance: Vec<usize> = parts.iter().flat_map(|part| part.in_covariance()).collect();
         let coordinate = |(index, name): (usize, &String)| {
@@ -92,6 +94,8 @@ impl Target {
             cost: cost_of(&parts),
             likelihood: likelihood.clone(),
             parts,
+            dependents: prior.dependents(),
+            hyperparameters: (0..names.len()).filter(|&index| hyperparameters[index]).collect(),
             prior,
             coordinates,
             linear,
@@ -141,6 +145,22 @@ impl Density for Target {
         &self.linear
     }
 
+    fn dependents(&self) -> &[usize] {
+        &self.dependents
+    }
+
+    fn hyperparameters(&self) -> &[usize] {
+        &self.hyperparameters
+    }
+
+    fn prior_peak(&self, parameter: usize, point: &[f64]) -> [f64; 2] {
+        self.prior.peak(parameter, point)
+    }
+
+    fn add_peak_gradient(&self, parameter: usize, point: &[f64], slopes: [f64; 2], gradient: &mut [f64]) {
+        self.prior.add_peak_gradient(parameter, point, slopes, gradient);
+    }
+
     fn log_prior(&self, point: &[f64]) -> f64 {
         self.prior.log_density(point)
     }
@@ -182,7 +202,13 @@ impl Density for Target {
 
     fn rivals(&self, point: &[f64], seed: u64) -> Vec<Vec<f64>> {
         let quantile = |parameter, probability| self.prior_quantile(parameter, probability);
-        self.parts.iter().flat_map(|part| part.statistics.placements(point, &quantile, seed)).collect()
+        let mut parts = Vec::from_iter(self.parts.iter().map(|part| part.statistics.clone()));
+        parts.retain(|part| part.has_placed_sources());
+        if parts.len() > 1 && !self.likelihood.is_large() {
+            // One repeat by itself may hardly show where a source is.
+            parts = vec![SufficientStatistics::new(&self.likelihood)];
+        }
+        parts.iter().flat_map(|part| part.placements(point, &quantile, seed)).collect()
     }
 }
 
@@ -255,9 +281,12 @@ impl Evaluator for Sum<'_> {
             Wanted::Cheap => exact.cheap_gradient(point, spread),
             Wanted::All => exact.gradient(point, spread),
         };
-        let gradients = self.each(|part| {
-            part.either(point, |fast| (spread.ncols() == 0).then(|| fast.gradient(point)).flatten(), exactly)
-        })?;
+        let quickly = |fast: &mut FastEvaluator| match wanted {
+            _ if spread.ncols() > 0 => None,
+            Wanted::Cheap => fast.cheap_gradient(point),
+            Wanted::All => fast.gradient(point),
+        };
+        let gradients = self.each(|part| part.either(point, quickly, exactly))?;
         let mut sum = vec![0.0; point.len()];
         gradients.iter().for_each(|gradient| add_multiple(&mut sum, 1.0, gradient));
         Ok(sum)

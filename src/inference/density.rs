@@ -15,6 +15,25 @@ pub(crate) trait Density: Sync {
         &[]
     }
 
+    /// The parameters whose priors depend on others, each after those that it depends on.
+    fn dependents(&self) -> &[usize] {
+        &[]
+    }
+
+    /// The parameters that some prior depends on.
+    fn hyperparameters(&self) -> &[usize] {
+        &[]
+    }
+
+    /// For a dependent parameter, the mode of its prior and the sd that the curvature there implies: on the scale of
+    /// the value, of its logarithm if it is positive, or of its logit.
+    fn prior_peak(&self, _parameter: usize, _point: &[f64]) -> [f64; 2] {
+        [0.0, 1.0]
+    }
+
+    /// Carries derivatives by those two to the hyperparameters.
+    fn add_peak_gradient(&self, _parameter: usize, _point: &[f64], _slopes: [f64; 2], _gradient: &mut [f64]) {}
+
     /// The normalised joint log prior.
     fn log_prior(&self, point: &[f64]) -> f64;
 
@@ -51,6 +70,13 @@ pub(crate) struct Cost {
     pub gradient: f64,
     /// Whether evaluations take too much memory to be made side by side.
     pub is_large: bool,
+}
+
+impl Cost {
+    /// Of a value with its gradient, in a step that changes no costly parameter.
+    pub fn cheap_gradient(self) -> f64 {
+        3.0 * self.cheap
+    }
 }
 
 #[derive(Clone, Debug)]

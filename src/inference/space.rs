@@ -143,6 +143,11 @@ impl<'a> Space<'a> {
         self.density.linear()
     }
 
+    /// Whether some parameter with a dependent prior lies outside the linear block, which would integrate it out.
+    pub fn has_funnel(&self) -> bool {
+        self.density.dependents().iter().any(|parameter| self.nonlinear.contains(parameter))
+    }
+
     /// Of the linear block.
     pub(super) fn bounded_count(&self) -> usize {
         self.bounded_count

@@ -1,11 +1,8 @@
 //! What to tell the user about a finished run's chains.
 
-use super::sampler::{HIGHEST_R_HAT, Tally};
+use super::sampler::{HIGHEST_R_HAT, LEAST_EFFECTIVE, Tally};
 use super::{Marginal, SamplerKind};
-use crate::diagnostic::{Cause, Diagnostic, listed};
-
-/// The effective draws below which intervals, and R-hat itself, are unreliable.
-const LEAST_EFFECTIVE: f64 = 400.0;
+use crate::diagnostic::{Cause, Diagnostic, listed_by_group};
 
 /// The share of proposals without a likelihood above which the posterior evidently reaches such values.
 const NOTABLE_SHARE: f64 = 0.01;
@@ -14,7 +11,7 @@ const NOTABLE_SHARE: f64 = 0.01;
 pub(crate) fn convergence_warnings(names: &[String], marginals: &[Marginal], kind: SamplerKind) -> Vec<Diagnostic> {
     let failing = |fails: &dyn Fn(&Marginal) -> bool| {
         let names: Vec<_> = names.iter().zip(marginals).filter(|(_, one)| fails(one)).map(|(name, _)| name).collect();
-        (!names.is_empty()).then(|| listed(names))
+        (!names.is_empty()).then(|| listed_by_group(names))
     };
     let least_size = |one: &Marginal| one.ess_bulk.zip(one.ess_tail).map(|(bulk, tail)| bulk.min(tail));
     let mut messages = Vec::new();

@@ -3,6 +3,7 @@
 //! A [`Latent`] is made once for a parameter point. It can then be conditioned on any error variances, as often as is
 //! wanted, and the [`Covariance`] that results takes any values.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
@@ -16,6 +17,9 @@ pub(crate) type Outcome<T> = Result<T, Rejection>;
 
 /// A source of standard normal numbers.
 pub(super) type Normals<'a> = &'a mut dyn FnMut() -> f64;
+
+/// The entries of a row that are not zero, each with its column.
+pub(super) type SparseRow = Vec<(usize, f64)>;
 
 pub(super) struct Latent {
     pub state: Box<dyn StateLaw>,
@@ -96,6 +100,19 @@ pub(super) trait Covariance: Send + Sync {
     /// The columns' inner products under the inverse.
     fn gram(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
         Ok(residuals.transpose() * self.solve(residuals)?)
+    }
+
+    /// Adds the same for sparse columns, which are given by a row for each site.
+    fn add_sparse_gram(&self, rows: &[SparseRow], gram: &mut Mat<f64>) -> Outcome<()> {
+        let used = Vec::from_iter(BTreeSet::from_iter(rows.iter().flatten().map(|entry| entry.0)));
+        let mut columns = Mat::zeros(rows.len(), used.len());
+        for (site, row) in rows.iter().enumerate() {
+            row.iter().for_each(|&(column, value)| columns[(site, used.partition_point(|&own| own < column))] += value);
+        }
+        for (&column, products) in used.iter().zip(self.gram(columns.as_ref())?.col_iter()) {
+            used.iter().zip(products.iter()).for_each(|(&row, product)| gram[(row, column)] += product);
+        }
+        Ok(())
     }
 
     /// The diagonal of the inverse.

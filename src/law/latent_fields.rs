@@ -6,15 +6,19 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use faer::{Mat, MatRef};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, Mat, MatRef, Par};
 
 use super::cost::{MOST_SITES, seconds_for, seconds_for_solve};
-use super::latent::{Normals, Outcome, StateLaw, singular};
+use super::covariance::Root;
+use super::latent::{Normals, Outcome, SparseRow, StateLaw, singular};
+use super::memo::Memo;
+use super::routes::with_fields_as_noises;
 use super::sites::Sites;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::linalg::covariance_root;
-use crate::model::{Dynamics, Inlet, LatentField, Observation};
-use crate::process::{Noise, Process, Stack, System, add_multiple, invalid};
+use crate::model::{Dynamics, Expression, Inlet, LatentField, Observation};
+use crate::process::{Noise, Process, Stack, System, invalid};
 
 /// The most numbers in `L`, or in the readings that it is made from: 1.2 GB.
 const MOST_ENTRIES: f64 = 1.5e8;
@@ -28,6 +32,8 @@ struct Readings {
     cells: BTreeMap<usize, usize>,
     /// Those that the field reaches through a species.
     sites: Vec<usize>,
+    /// If there are none of those, roots of their covariance at a variance of 1.
+    unit_roots: Memo,
 }
 
 impl Readings {
@@ -46,7 +52,8 @@ impl Readings {
             }
         }
         cells.values_mut().zip(0..).for_each(|(number, index)| *number = index);
-        Self { cells, sites: (0..sites.len()).filter(|&site| is_reached[sites.all[site].species as usize]).collect() }
+        let sites = (0..sites.len()).filter(|&site| is_reached[sites.all[site].species as usize]).collect();
+        Self { cells, sites, unit_roots: Memo::default() }
     }
 
     fn count(&self) -> usize {
@@ -54,16 +61,28 @@ impl Readings {
     }
 }
 
-/// The readings of each field.
+/// The readings of each field. There are none if the routes take the fields as noises.
 pub(super) struct FieldPlan(Vec<Readings>);
 
 impl FieldPlan {
+    fn of(process: &Process, sites: &Sites) -> Self {
+        Self(process.dynamics.latents.iter().map(|field| Readings::new(process, sites, field)).collect())
+    }
+
+    /// For a dense update.
+    pub fn is_too_large(process: &Process, sites: &Sites) -> bool {
+        let plan = Self::of(process, sites);
+        plan.rank(process) > MOST_SITES || plan.entries(process, sites) > MOST_ENTRIES
+    }
+
     /// `None` without latent fields.
     pub fn new(process: &Process, sites: &Sites) -> Result<Option<Arc<Self>>> {
-        let fields = &process.dynamics.latents;
-        let plan = Self(fields.iter().map(|field| Readings::new(process, sites, field)).collect());
-        let (rank, cells) = (plan.rank(process), process.cell_count());
-        if rank > MOST_SITES || plan.entries(process, sites) > MOST_ENTRIES {
+        let (fields, plan) = (&process.dynamics.latents, Self::of(process, sites));
+        if Self::is_too_large(process, sites) {
+            if with_fields_as_noises(process).is_some() {
+                return Ok(Some(Arc::new(Self(Vec::new()))));
+            }
+            let (rank, cells) = (plan.rank(process), process.cell_count());
             let message = format!(
                 "the latent fields are too large to integrate out: the {} observed values read them in {rank} different \
                  ways, on {cells} cells",
@@ -72,9 +91,18 @@ impl FieldPlan {
             return Err(Diagnostic::input(message)
                 .at(&fields[0].span)
                 .hint(format!("at most {MOST_SITES} ways are possible; use fewer cells, or fewer values"))
+                .hint("under a long-window average there is no limit for a field that enters just one source of one repeat")
                 .hint("or give regions a parameter each, with `per`"));
         }
         Ok((!fields.is_empty()).then(|| Arc::new(plan)))
+    }
+
+    pub fn needs_update(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    fn reading_count(&self) -> usize {
+        self.0.iter().map(Readings::count).sum()
     }
 
     fn rank(&self, process: &Process) -> usize {
@@ -93,8 +121,9 @@ impl FieldPlan {
         let making: f64 = readings
             .map(|own| own * (3.0 * seconds_for_solve(process, &[0]) + seconds_for(own.min(cells) * cells)))
             .sum();
+        let rows = if Root::is_shared(sites.len(), self.reading_count()) { self.reading_count() as f64 } else { count };
         [
-            making + seconds_for(rank * count * (2.0 * rank + 500.0) + rank.powi(3)),
+            making + seconds_for(rank * (2.0 * rank * rows + 500.0 * count) + rank.powi(3)),
             3.0 * 8.0 * self.entries(process, sites),
         ]
     }
@@ -125,7 +154,7 @@ impl LatentFields {
     pub fn new(system: &Arc<System>) -> Outcome<Self> {
         let (process, point) = (&system.process, &system.point);
         let of_field = |field: &LatentField| {
-            let of_inlet = |(inlet, coefficient): &(Inlet, crate::model::Expression)| {
+            let of_inlet = |(inlet, coefficient): &(Inlet, Expression)| {
                 let count = match *inlet {
                     Inlet::Offset(index) => process.dynamics.observations[index].values.len(),
                     Inlet::Source(_) | Inlet::Initial(_) => process.cell_count(),
@@ -214,26 +243,52 @@ impl LatentFields {
     }
 
     /// `L`
-    pub fn root(&self, plan: &FieldPlan, sites: &Sites, state: &dyn StateLaw) -> Outcome<Mat<f64>> {
-        let process = &self.system.process;
-        let (mut root, mut first) = (Mat::zeros(sites.len(), plan.rank(process)), 0);
-        for (index, readings) in plan.0.iter().enumerate() {
-            let (values, cells) = (self.loadings(index, readings, sites, state)?, process.cell_count());
-            let loadings = MatRef::from_column_major_slice(&values, cells, readings.count()).transpose();
-            let own = match readings.count() < cells {
-                true => covariance_root((loadings * loadings.transpose()).as_ref()).ok_or_else(|| singular(process))?,
-                false => loadings.to_owned(),
-            };
-            for column in 0..own.ncols() {
-                self.read(index, readings, own.col_as_slice(column), root.col_as_slice_mut(first + column));
-            }
-            first += own.ncols();
+    pub fn root(&self, plan: &FieldPlan, sites: &Sites, state: &dyn StateLaw) -> Outcome<Root> {
+        let mut of_readings = Mat::zeros(plan.reading_count(), plan.rank(&self.system.process));
+        let (mut rows, mut first_row, mut first_column) = (vec![Vec::new(); sites.len()], 0, 0);
+        for (field, readings) in plan.0.iter().enumerate() {
+            let own = self.root_of_readings(field, readings, sites, state)?;
+            of_readings.submatrix_mut(first_row, first_column, own.nrows(), own.ncols()).copy_from(&own);
+            self.add_weights(field, readings, first_row, &mut rows);
+            (first_row, first_column) = (first_row + own.nrows(), first_column + own.ncols());
         }
-        Ok(root)
+        Ok(Root { rows, of_readings })
     }
 
-    /// For each reading in turn, its derivatives by the white noise that makes a field.
-    fn loadings(&self, field: usize, readings: &Readings, sites: &Sites, state: &dyn StateLaw) -> Outcome<Vec<f64>> {
+    /// A root of the covariance of one field's readings.
+    fn root_of_readings(
+        &self,
+        field: usize,
+        readings: &Readings,
+        sites: &Sites,
+        state: &dyn StateLaw,
+    ) -> Outcome<Mat<f64>> {
+        let (process, point) = (&self.system.process, &self.system.point);
+        let (declared, cells) = (&process.dynamics.latents[field], process.cell_count());
+        let root_under = |noise: &Noise| {
+            let mut values = self.slopes(field, readings, sites, state)?;
+            noise.colour_transposed(&mut values);
+            let loadings = MatRef::from_column_major_slice(&values, cells, readings.count()).transpose();
+            if readings.count() >= cells {
+                return Ok(loadings.to_owned());
+            }
+            let mut covariance = Mat::zeros(readings.count(), readings.count());
+            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            matmul(&mut covariance, lower, Accum::Replace, loadings, full, loadings.transpose(), full, 1.0, Par::Seq);
+            covariance_root(covariance.as_ref()).ok_or_else(|| singular(process))
+        };
+        if !readings.sites.is_empty() || !declared.variance.is_scalar() {
+            return root_under(&self.fields[field].0);
+        }
+        // Apart from the process, only the range shapes it.
+        let unit = LatentField { variance: Expression::Constant(1.0), inlets: Vec::new(), ..declared.clone() };
+        let make = || root_under(&Noise::of_field(process, &unit, point)?);
+        let root = readings.unit_roots.get_or_make(vec![declared.range.value_at(point, 0)], make)?;
+        Ok(declared.variance.value_at(point, 0).sqrt() * &*root)
+    }
+
+    /// For each reading in turn, its derivatives by the field.
+    fn slopes(&self, field: usize, readings: &Readings, sites: &Sites, state: &dyn StateLaw) -> Outcome<Vec<f64>> {
         let (process, cells) = (&self.system.process, self.system.process.cell_count());
         let mut values = vec![0.0; cells * readings.cells.len()];
         readings.cells.iter().for_each(|(cell, number)| values[number * cells + cell] = 1.0);
@@ -243,21 +298,21 @@ impl LatentFields {
                 self.through_species(field, &state.propagate_transposed(sites.scatter(process, picks.as_ref()))?),
             );
         }
-        self.fields[field].0.colour_transposed(&mut values);
         Ok(values)
     }
 
-    /// Adds to each site what it takes from the values of the readings.
-    fn read(&self, field: usize, readings: &Readings, values: &[f64], at_sites: &mut [f64]) {
-        readings.sites.iter().zip(&values[readings.cells.len()..]).for_each(|(&site, value)| at_sites[site] += value);
+    /// Adds to each site's row how much it takes of each reading. The readings are counted from `first`.
+    fn add_weights(&self, field: usize, readings: &Readings, first: usize, rows: &mut [SparseRow]) {
+        let through_species = readings.sites.iter().zip(first + readings.cells.len()..);
+        through_species.for_each(|(&site, reading)| rows[site].push((reading, 1.0)));
         for (inlet, coefficients) in &self.fields[field].1 {
             let Inlet::Offset(index) = *inlet else { continue };
-            let (first, seen) = rows_of(&self.system.process.dynamics, index);
-            let read =
-                |row| seen.weights.row(row).map(|(cell, weight)| weight * values[readings.cells[&cell]]).sum::<f64>();
-            let added =
-                Vec::from_iter(coefficients.iter().enumerate().map(|(row, coefficient)| coefficient * read(row)));
-            add_multiple(&mut at_sites[first..], 1.0, &added);
+            let (first_site, seen) = rows_of(&self.system.process.dynamics, index);
+            for (row, coefficient) in coefficients.iter().enumerate() {
+                let weights = seen.weights.row(row);
+                rows[first_site + row]
+                    .extend(weights.map(|(cell, weight)| (first + readings.cells[&cell], coefficient * weight)));
+            }
         }
     }
 }

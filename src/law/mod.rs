@@ -9,6 +9,7 @@ mod fast;
 mod gaussian;
 mod latent;
 mod latent_fields;
+mod memo;
 mod routes;
 mod sites;
 mod state;
@@ -112,7 +113,7 @@ impl Likelihood {
 
     pub fn route(&self) -> RouteSummary {
         let mut summary = self.routes[0].summary();
-        if let Some([seconds, bytes]) = self.fields.as_ref().map(|plan| plan.cost(&self.process, &self.sites)) {
+        if let Some([seconds, bytes]) = self.update().map(|plan| plan.cost(&self.process, &self.sites)) {
             summary.detail += ", with a dense update for the latent fields";
             (summary.seconds, summary.bytes) = (summary.seconds + seconds, summary.bytes + bytes);
         }
@@ -182,8 +183,13 @@ impl Likelihood {
         rayon::join(first, || system.factorise_ahead(for_mean)).0
     }
 
+    /// How the latent fields are added to the routes' covariance, unless that holds them already.
+    fn update(&self) -> Option<&FieldPlan> {
+        self.fields.as_deref().filter(|plan| plan.needs_update())
+    }
+
     fn with_fields(&self, system: &Arc<System>, Latent { state, conditioning }: Latent) -> Outcome<Latent> {
-        let Some(plan) = &self.fields else { return Ok(Latent { state, conditioning }) };
+        let Some(plan) = self.update() else { return Ok(Latent { state, conditioning }) };
         let root = LatentFields::new(system)?.root(plan, &self.sites, &*state)?;
         Ok(Latent {
             state,

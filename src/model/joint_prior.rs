@@ -29,6 +29,25 @@ impl JointPrior {
         marked
     }
 
+    /// The parameters whose priors depend on others, each after those that it depends on.
+    pub fn dependents(&self) -> Vec<usize> {
+        self.order.iter().copied().filter(|&parameter| self.priors[parameter].dependent_arguments().is_some()).collect()
+    }
+
+    /// The mode and the sd of [`Prior::peak`]. They are NaN if the point puts the prior out of range.
+    pub fn peak(&self, parameter: usize, point: &[f64]) -> [f64; 2] {
+        self.priors[parameter].given(point).map_or([f64::NAN; 2], |prior| prior.peak().map(|own| own.0))
+    }
+
+    /// Carries derivatives by those two to the parameters that the prior depends on.
+    pub fn add_peak_gradient(&self, parameter: usize, point: &[f64], slopes: [f64; 2], gradient: &mut [f64]) {
+        let prior = &self.priors[parameter];
+        let Some([(_, of_mode), (_, of_sd)]) = prior.given(point).map(|given| given.peak()) else { return };
+        for (index, argument) in prior.dependent_arguments().into_iter().flatten().enumerate() {
+            argument.add_scalar_gradient(point, slopes[0] * of_mode[index] + slopes[1] * of_sd[index], gradient);
+        }
+    }
+
     /// Of one parameter, given those that its prior depends on.
     pub fn log_density_of(&self, parameter: usize, point: &[f64]) -> f64 {
         self.priors[parameter].given(point).map_or(f64::NEG_INFINITY, |prior| prior.log_density(point[parameter]))

@@ -7,6 +7,7 @@ mod conformance;
 mod examples;
 mod fast;
 mod formats;
+mod hierarchy;
 mod many;
 mod outlook;
 mod prediction;

@@ -10,14 +10,14 @@ pub(super) struct Chart {
     pub coordinates: Vec<Coordinate>,
 }
 
-/// The groups that scale together around a mode. Several parts would have to agree on them, and get none.
+/// The groups that scale together around a mode.
 pub(super) fn scaling(exact: &Target, space: &Space, mode: &Mode) -> Scaling {
-    let [part] = &exact.parts[..] else { return Scaling::default() };
+    let parts = Vec::from_iter(exact.parts.iter().map(|part| &*part.statistics));
     let spread = |(index, sd): (usize, f64)| {
         let slope = space.transforms[index].slope(mode.laplace.centre[index]);
         (exact.coordinates()[index].lower >= 0.0).then(|| (sd * slope / mode.point[index]).abs())
     };
-    Scaling::find(&part.statistics, &mode.laplace.sds().into_iter().enumerate().map(spread).collect::<Vec<_>>())
+    Scaling::find(&parts, &mode.laplace.sds().into_iter().enumerate().map(spread).collect::<Vec<_>>())
 }
 
 impl Chart {

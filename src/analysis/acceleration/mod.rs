@@ -30,6 +30,9 @@ const MOST_REFINEMENTS: usize = 2;
 /// The effective sample size of a pilot run.
 const PILOT_GOAL: f64 = 350.0;
 
+/// With more parameters than this even a fast likelihood is slow to sample, and a pilot is shorter.
+const MANY_PARAMETERS: usize = 100;
+
 /// All that is needed to build the same fast likelihood again, as a resumed run must.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Recipe {
@@ -91,7 +94,8 @@ impl Acceleration {
         let mut allowance = allowance(exact, plan);
         let mut recipe = Recipe::around(exact, modes);
         let chart = Chart::new(exact, recipe.scaling.clone());
-        let plan = Plan { kind: SamplerKind::Auto, draws: None, warmup: None, goal: Some(PILOT_GOAL), ..*plan };
+        let goal = if exact.coordinates().len() > MANY_PARAMETERS { PILOT_GOAL / 3.0 } else { PILOT_GOAL };
+        let plan = Plan { kind: SamplerKind::Auto, draws: None, warmup: None, goal: Some(goal), ..*plan };
         let mut last: Option<Sampler> = None;
         for _ in 0..MOST_PILOTS {
             let built = Self::build(exact, recipe, &mut allowance)?;

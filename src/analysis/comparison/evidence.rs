@@ -22,6 +22,9 @@ pub(crate) struct Evidence {
     pub mcse: f64,
 }
 
+/// An error this large means that a few draws carry the estimate, and then it understates how far off that is.
+const LARGEST_ERROR: f64 = 0.7;
+
 struct Component {
     log_mass: f64,
     gaussian: Laplace,
@@ -99,12 +102,19 @@ pub(super) fn evidence(candidate: &Candidate, seed: u64) -> Result<Evidence> {
         one.gaussian.colour(Col::from_fn(space.dimension(), |_| random.sample(StandardNormal)).as_ref())
     };
     let proposals: Vec<Vec<f64>> = (0..count).map(propose).collect();
+    // An evaluator solves for each source apart, which pays only if it can keep the result.
+    let has_many_sources = space.density.cost().value > 2.0 * candidate.likelihood.route().seconds;
     let of_proposal = |unconstrained: &Vec<f64>| {
-        let value = space.with_evaluator(|evaluator| evaluator.log_likelihood(&space.constrain(unconstrained)));
+        let point = space.constrain(unconstrained);
+        let value = match has_many_sources {
+            true => candidate.likelihood.log_likelihood(&point),
+            false => space.with_evaluator(|evaluator| evaluator.log_likelihood(&point)),
+        };
         log_ratio(unconstrained, value.unwrap_or(f64::NEG_INFINITY))
     };
     let at_proposals: Vec<f64> = proposals.par_iter().map(of_proposal).collect();
     bridge(&at_draws, draws.chains, &at_proposals)
+        .filter(|evidence| evidence.mcse < LARGEST_ERROR)
         .ok_or_else(|| Diagnostic::input("its posterior is too far from Gaussian"))
 }
 

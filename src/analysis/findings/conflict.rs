@@ -48,7 +48,10 @@ pub(super) fn evidence(peak: &Peak, drives: impl Fn(usize) -> bool, is_known: im
     let is_suspect = |&index: &usize| {
         marginals[index].prior_share > DOMINANT_SHARE || drives(index) && expected_gain(index) > 0.1 * needed
     };
-    let mut suspects: Vec<usize> = (0..marginals.len()).filter(|&index| !is_known(index)).filter(is_suspect).collect();
+    let mut suspects: Vec<usize> = (0..marginals.len())
+        .filter(|&index| !is_known(index) && !peak.is_dependent(index))
+        .filter(is_suspect)
+        .collect();
     suspects.sort_by(|&one, &other| expected_gain(other).total_cmp(&expected_gain(one)));
     let at_first = |index| if is_known(index) { Evidence::Conflicting } else { Evidence::Ordinary };
     let mut found: Vec<_> = (0..marginals.len()).map(at_first).collect();

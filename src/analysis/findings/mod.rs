@@ -11,7 +11,7 @@ mod sensitivity;
 mod strays;
 
 use super::fit::{Findings, Fit, Observer, Settings, State};
-use crate::diagnostic::{Diagnostic, Result, Severity, listed};
+use crate::diagnostic::{Diagnostic, Result, Severity, listed_by_group};
 use crate::inference::{Density, Space, with_linear_drawn};
 use crate::law::{Approximation, Likelihood, Outcome};
 use crate::model::Model;
@@ -53,12 +53,15 @@ fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, seed: u64) {
     let mut findings = Findings { modes, ..Findings::default() };
     let mut check_priors = || {
         let peak = Peak::new(&space, &fit.modes[0], likelihood.route().seconds);
-        peak.map(|peak| examine_priors(&peak, fit, names, &mut findings)).unwrap_or_default()
+        peak.map(|peak| examine_priors(&peak, fit, model, &mut findings)).unwrap_or_default()
     };
     let check_residuals = || {
         // Residuals from the best values of many coefficients are too small, but not those from a draw of them.
         let is_overfitted = 100 * target.linear().len() > likelihood.observation_count();
-        let drawn = is_overfitted.then(|| with_linear_drawn(&space, &fit.modes[0].point, seed)).flatten();
+        let drawn = match fit.draws.len() {
+            count @ 2.. if space.has_funnel() => Some(fit.draws.point(count - 1)),
+            _ => is_overfitted.then(|| with_linear_drawn(&space, &fit.modes[0].point, seed)).flatten(),
+        };
         let gaussian = likelihood.at(drawn.as_ref().unwrap_or(&fit.modes[0].point)).ok();
         let residuals = gaussian.as_ref().and_then(|gaussian| residuals::warning(model, gaussian, seed));
         (residuals, gaussian.map(|gaussian| gaussian.fitted().to_vec()))
@@ -100,7 +103,8 @@ fn examine(fit: &mut Fit, model: &Model, likelihood: &Likelihood, seed: u64) {
     remarks.into_iter().for_each(|remark| fit.remark(remark));
 }
 
-fn examine_priors(peak: &Peak, fit: &Fit, names: &[String], findings: &mut Findings) -> OfPriors {
+fn examine_priors(peak: &Peak, fit: &Fit, model: &Model, findings: &mut Findings) -> OfPriors {
+    let names = &model.dynamics.parameter_names;
     let named = |is_wanted: &dyn Fn(usize) -> bool| -> Vec<String> {
         (0..names.len()).filter(|&index| is_wanted(index)).map(|index| names[index].clone()).collect()
     };
@@ -110,10 +114,13 @@ fn examine_priors(peak: &Peak, fit: &Fit, names: &[String], findings: &mut Findi
     let evidence =
         conflict::evidence(peak.renewed(), |index| !priors[index].drives.is_empty(), |index| priors[index].conflict);
     let has = |index: usize, wanted: Evidence| evidence[index] == wanted && !on_ridges.contains(&index);
-    let [absent, weak] = [Evidence::Absent, Evidence::Weak].map(|wanted| named(&|index| has(index, wanted)));
+    // Some members of a group are bound to lie beyond the data's reach.
+    let is_absent = |index: usize| has(index, Evidence::Absent) && model.parameters[index].member.is_none();
+    let is_uninformed = |index: usize| has(index, Evidence::Absent) || has(index, Evidence::Weak);
+    let (absent, weak) = (named(&is_absent), named(&|index| is_uninformed(index) && !is_absent(index)));
 
     findings.inseparable = named(&|index| on_ridges.contains(&index));
-    findings.uninformed = named(&|index| has(index, Evidence::Absent) || has(index, Evidence::Weak));
+    findings.uninformed = named(&is_uninformed);
     findings.at_bounds = pressed.iter().map(|one| names[one.parameter].clone()).collect();
     for (prior, &evidence) in priors.iter_mut().zip(&evidence) {
         prior.conflict = evidence == Evidence::Conflicting;
@@ -127,11 +134,11 @@ fn examine_priors(peak: &Peak, fit: &Fit, names: &[String], findings: &mut Findi
         others.into_iter().partition(|prior| findings.inseparable.contains(&prior.prior));
     let [bound, near_bound] = bounds::remarks(&pressed, names);
     let unknown = (!absent.is_empty()).then(|| {
-        Diagnostic::warning(format!("the data say next to nothing about {}", listed(&absent)))
+        Diagnostic::warning(format!("the data say next to nothing about {}", listed_by_group(&absent)))
             .hint("the posterior repeats the prior, so report it as an assumption")
     });
     let little_known = (!weak.is_empty()).then(|| {
-        Diagnostic::note(format!("the data say little about {}", listed(&weak)))
+        Diagnostic::note(format!("the data say little about {}", listed_by_group(&weak)))
             .hint("the posterior is mostly the prior, so choose that with care")
     });
     OfPriors {

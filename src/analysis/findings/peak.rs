@@ -7,7 +7,7 @@ use std::cell::Cell;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, Par};
 
-use crate::inference::{Mode, Space};
+use crate::inference::{Mode, Pooling, Space};
 
 /// Each check may evaluate for about this much counted work, and at least `LEAST_ALLOWANCE` times.
 const ALLOWED_SECONDS: f64 = 0.1;
@@ -19,6 +19,7 @@ pub(super) struct Peak<'a, 'd> {
     /// In unconstrained space.
     pub covariance: Mat<f64>,
     pub marginals: Vec<Local>,
+    pooling: Pooling,
     log_likelihood: f64,
     allowance: usize,
     spent: Cell<usize>,
@@ -87,6 +88,7 @@ impl<'a, 'd> Peak<'a, 'd> {
             mode,
             covariance: root * root.transpose(),
             marginals: (0..size).map(local).collect(),
+            pooling: Pooling::at(space, mode),
             log_likelihood: space.with_evaluator(|evaluator| evaluator.log_likelihood(&mode.point)).ok()?,
             allowance: LEAST_ALLOWANCE.max((ALLOWED_SECONDS / seconds) as usize),
             spent: Cell::new(0),
@@ -97,6 +99,16 @@ impl<'a, 'd> Peak<'a, 'd> {
     pub fn renewed(&self) -> &Self {
         self.spent.set(0);
         self
+    }
+
+    /// Whether its prior depends on other parameters. It is then meant to follow them where the data say little.
+    pub fn is_dependent(&self, parameter: usize) -> bool {
+        self.space.density.dependents().contains(&parameter)
+    }
+
+    /// Whether it is that, or such a prior depends on it.
+    pub fn is_in_hierarchy(&self, parameter: usize) -> bool {
+        self.is_dependent(parameter) || self.space.density.hyperparameters().contains(&parameter)
     }
 
     pub fn correlation(&self, one: usize, other: usize) -> f64 {
@@ -133,7 +145,9 @@ impl<'a, 'd> Peak<'a, 'd> {
         let priors: f64 = others
             .map(|index| prior(index, &point, &unconstrained) - prior(index, &mode.point, &mode.laplace.centre))
             .sum();
-        Some(priors + self.gain(&point)?).filter(|gain| gain.is_finite())
+        // The members of a group count as integrated out, or any smaller spread would seem a gain.
+        let volume = self.pooling.log_volume(space, &point) - self.pooling.log_volume(space, &mode.point);
+        Some(priors + volume + self.gain(&point)?).filter(|gain| gain.is_finite())
     }
 
     /// The same with the others left where they are.

@@ -20,13 +20,24 @@ pub(super) fn warning(model: &Model, gaussian: &Gaussian, seed: u64) -> Option<D
     let describe = |observation: &Observation| {
         let faults =
             faults(model.inputs_of(observation.species), observation, rest.split_off(..observation.values.len())?);
-        let message = format!(
-            "the whitened residuals of `{}` are not white noise: ",
-            model.dynamics.observation_label(observation)
-        );
-        (!faults.is_empty()).then(|| message + &in_words(faults, usize::MAX))
+        let label = model.dynamics.observation_label(observation);
+        (!faults.is_empty()).then(|| (observation.data.clone(), label, faults))
     };
-    let messages: Vec<_> = model.dynamics.observations.iter().filter_map(describe).collect();
+    let found: Vec<_> = model.dynamics.observations.iter().filter_map(describe).collect();
+    // A data set is described in the first repeat that fails, and the others are counted.
+    let of_data_set = |(index, (data, label, faults)): (usize, &(String, String, Vec<String>))| {
+        let message = format!(
+            "the whitened residuals of `{label}` are not white noise: {}",
+            in_words(faults.clone(), usize::MAX)
+        );
+        let is_other_repeat = |other: &&(String, String, Vec<String>)| other.0 == *data && other.1 != *label;
+        match found.iter().filter(is_other_repeat).count() {
+            _ if found[..index].iter().any(|other| is_other_repeat(&other)) => None,
+            0 => Some(message),
+            more => Some(format!("{message}; nor are they in {more} more of its repeats")),
+        }
+    };
+    let messages: Vec<_> = found.iter().enumerate().filter_map(of_data_set).collect();
     (!messages.is_empty()).then(|| {
         Diagnostic::warning(messages.join("; "))
             .hint("the model misses something, so its intervals may be too narrow")

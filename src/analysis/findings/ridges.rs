@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use super::peak::{Local, Parabola, Peak};
 use crate::analysis::fit::Sensitivity;
-use crate::diagnostic::{Diagnostic, listed};
+use crate::diagnostic::{Diagnostic, listed_by_group};
 
 /// The inflation of a parameter's variance from which it lies on a narrow ridge.
 const NARROW: f64 = 10.0;
@@ -40,6 +40,7 @@ const NO_LOSS: f64 = 0.03;
 pub(super) fn inseparable(peak: &Peak) -> Vec<usize> {
     let marginals = &peak.marginals;
     let mut leads: Vec<usize> = (0..marginals.len()).filter(|&index| marginals[index].inflation > NARROW).collect();
+    leads.retain(|&index| !peak.is_in_hierarchy(index));
     leads.sort_by(|&one, &other| marginals[other].inflation.total_cmp(&marginals[one].inflation));
     let (mut found, mut followed) = (BTreeSet::new(), BTreeSet::new());
     for lead in leads {
@@ -77,7 +78,7 @@ impl<'a, 'd> Ridge<'a, 'd> {
         let direction: Vec<f64> = (0..marginals.len()).map(|index| peak.correlation(lead, index)).collect();
         let moves = |&index: &usize| {
             let (local, part) = (&marginals[index], direction[index]);
-            part.abs() > MOVING && local.inflation > 2.0 && !is_dragged(local, part)
+            part.abs() > MOVING && local.inflation > 2.0 && !is_dragged(local, part) && !peak.is_in_hierarchy(index)
         };
         let curvature: f64 =
             marginals.iter().zip(&direction).map(|(local, part)| local.prior_share.max(0.0) * part * part).sum();
@@ -191,7 +192,7 @@ pub(super) fn warning(names: &[String], settling: &[&Sensitivity]) -> Option<Dia
     names.first()?;
     let mut message = format!(
         "the data cannot tell {} apart: they can change together without changing the likelihood",
-        listed(names)
+        listed_by_group(names)
     );
     if let Some(strongest) = settling.iter().max_by(|one, other| one.strength().total_cmp(&other.strength())) {
         message += &format!("; {}", strongest.describe());

@@ -10,7 +10,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::peak::Peak;
 use crate::analysis::fit::{Driven, Sensitivity};
-use crate::diagnostic::{Diagnostic, in_words, listed};
+use crate::diagnostic::{Diagnostic, in_words, listed_by_group};
 use crate::inference::{Draws, mean, variance};
 
 /// Posterior sds that a mean moves for a unit of log power, from which the prior drives it.
@@ -70,7 +70,8 @@ pub(super) fn of_priors(peak: &Peak, draws: &Draws) -> Vec<Sensitivity> {
     let [shifts, widenings] = [scores, halved_squares].map(|moments| moments.transpose() * &log_priors / count as f64);
     let name = |index: usize| density.coordinates()[index].name.clone();
     let of_prior = |owner: usize| {
-        let effects = (0..size).map(|index| (index, shifts[(index, owner)], widenings[(index, owner)]));
+        let judged = (0..size).filter(|&index| !peak.is_dependent(owner) && !peak.is_dependent(index));
+        let effects = judged.map(|index| (index, shifts[(index, owner)], widenings[(index, owner)]));
         let mut drives: Vec<_> = effects
             .filter(|(_, shift, widening)| shift.abs() > DRIVING_SHIFT || widening.abs() > DRIVING_NARROWING)
             .map(|(index, shift, widening)| Driven { parameter: name(index), shift, widening })
@@ -108,7 +109,7 @@ impl Sensitivity {
         format!(
             "the prior on `{}` drives {}{}: a tenth less weight on it would {}",
             self.prior,
-            listed(self.drives.iter().map(|driven| &driven.parameter)),
+            listed_by_group(self.drives.iter().map(|driven| &driven.parameter)),
             if self.conflict { ", and conflicts with the data" } else { "" },
             in_words(self.drives.iter().take(MOST_DESCRIBED).map(effect), MOST_DESCRIBED)
         )
@@ -121,7 +122,7 @@ fn summarise(priors: &[&Sensitivity], what_they_do: &str) -> Option<String> {
     match priors.len() {
         0 => None,
         1..=MOST_DESCRIBED => Some(priors.iter().map(|prior| prior.describe()).collect::<Vec<_>>().join("; ")),
-        _ => Some(format!("the priors on {} {what_they_do}", listed(priors.iter().map(|prior| &prior.prior)))),
+        _ => Some(format!("the priors on {} {what_they_do}", listed_by_group(priors.iter().map(|prior| &prior.prior)))),
     }
 }
 

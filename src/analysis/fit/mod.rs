@@ -15,7 +15,7 @@ use summary::Sampling;
 pub(crate) use summary::{ParameterSummary, Summary};
 
 use super::Target;
-use crate::diagnostic::{Diagnostic, Result, Severity};
+use crate::diagnostic::{Diagnostic, Result, Severity, listed_by_group};
 use crate::inference::{Draws, Mode, Phase, Space, convergence_warnings, maximise, rejection_warnings};
 use crate::law::Likelihood;
 use crate::model::Model;
@@ -30,6 +30,18 @@ pub(crate) struct Fit {
     pub summary: Summary,
     /// The warnings and notes of the summary, with their places and hints.
     pub diagnostics: Vec<Diagnostic>,
+}
+
+/// What `--method map` gives in place of a maximum, if some priors depend on other parameters.
+fn marginal_note(space: &Space, names: &[String]) -> Option<Diagnostic> {
+    let dependents = Some(space.density.dependents()).filter(|dependents| !dependents.is_empty())?;
+    let message = format!(
+        "the joint maximum of a hierarchical model misleads, so these estimates are the mode with {} integrated out{}, \
+         on the scale of logarithms for positive parameters",
+        listed_by_group(dependents.iter().map(|&index| &names[index])),
+        if space.has_funnel() { " approximately" } else { "" }
+    );
+    Some(Diagnostic::note(message).hint("a spread's posterior is often skewed; `--method mcmc` gives all of it"))
 }
 
 impl Fit {
@@ -87,7 +99,9 @@ impl Fit {
     }
 
     fn take_maximum(&mut self, names: &[String], likelihood: &Likelihood) -> Result<()> {
-        let maximum = maximise(&Space::new(&self.target), &self.modes)?;
+        let space = Space::new(&self.target);
+        let (maximum, marginal) = (maximise(&space, &self.modes)?, marginal_note(&space, names));
+        drop(space);
         let describe = |index: usize| ParameterSummary::Maximum {
             estimate: maximum.point[index],
             se: Some(maximum.standard_errors[index]).filter(|error| error.is_finite()),
@@ -98,7 +112,7 @@ impl Fit {
         (self.summary.log_likelihood, self.summary.converged) = (Some(log_likelihood), maximum.doubt.is_none());
         let columns = maximum.point.iter().map(|&value| vec![value]).collect();
         self.draws = Draws { chains: 1, columns, log_likelihood: vec![log_likelihood] };
-        maximum.doubt.into_iter().for_each(|doubt| self.remark(doubt));
+        maximum.doubt.into_iter().chain(marginal).for_each(|remark| self.remark(remark));
         Ok(())
     }
 

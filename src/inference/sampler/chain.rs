@@ -286,7 +286,7 @@ impl Walker<'_, '_> {
         for _ in 0..space.bounded_count().saturating_sub(1).min(MOST_PARTIAL_MOVES) {
             let accepted = self.move_scores(self.stride(walk).min(1.0));
             self.adapt(walk, f64::from(accepted), 0.35);
-            self.chain.strides[walk].0 = self.chain.strides[walk].0.min(0.5);
+            self.limit_stride(walk);
         }
     }
 
@@ -325,6 +325,11 @@ impl Walker<'_, '_> {
 
     pub fn stride(&self, walk: usize) -> f64 {
         self.chain.strides[walk].0.exp()
+    }
+
+    /// For a stride that counts only up to 1, and would otherwise grow for as long as its moves are accepted.
+    pub fn limit_stride(&mut self, walk: usize) {
+        self.chain.strides[walk].0 = self.chain.strides[walk].0.min(0.5);
     }
 
     /// In warm-up, steers a move's size towards a rate of acceptance.

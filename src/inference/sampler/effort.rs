@@ -7,6 +7,9 @@ use crate::inference::Marginal;
 /// Chains that differ by more than this have not converged.
 pub(crate) const HIGHEST_R_HAT: f64 = 1.01;
 
+/// The effective draws below which intervals, and R-hat itself, are unreliable.
+pub(crate) const LEAST_EFFECTIVE: f64 = 400.0;
+
 /// The draws a chain beyond which a run does not extend itself.
 const MOST_DRAWS: usize = 25_000;
 
@@ -29,8 +32,9 @@ impl Effort {
     pub fn new(cost: f64, evaluations_a_step: usize, chains: usize, goal: Option<f64>) -> Self {
         let (usual_goal, evaluations) = match cost {
             ..1e-4 => (HIGHEST_GOAL, (60.0 / cost).min(2e6)),
-            ..0.1 => (1000.0, (120.0 / cost).max(30_000.0)),
-            _ => (400.0, 10_000.0),
+            ..0.015 => (1000.0, (120.0 / cost).max(30_000.0)),
+            ..0.1 => (500.0, 30_000.0),
+            _ => (LEAST_EFFECTIVE, 10_000.0),
         };
         let goal = goal.unwrap_or(usual_goal);
         let most_steps = evaluations * (goal / usual_goal).min(1.0) / evaluations_a_step as f64;
@@ -76,10 +80,11 @@ impl Effort {
     /// By what factor the draws fall short. At most 1 means that they suffice.
     pub fn shortfall(&self, marginals: &[Marginal]) -> f64 {
         let of = |marginal: &Marginal| {
-            let sizes = (1.02 * self.goal / marginal.ess_bulk?).max(0.75 * self.goal / marginal.ess_tail?);
+            let of_tails = (0.75 * self.goal).max(self.goal.min(LEAST_EFFECTIVE));
+            let sizes = (1.02 * self.goal / marginal.ess_bulk?).max(of_tails / marginal.ess_tail?);
             // R-hat exceeds 1 by about the inverse of the effective size of a chain.
             let disagreement = (marginal.r_hat? - 1.0) / (0.8 * (HIGHEST_R_HAT - 1.0));
-            Some(if self.goal >= 400.0 { sizes.max(disagreement.min(2.0)) } else { sizes })
+            Some(if self.goal >= LEAST_EFFECTIVE { sizes.max(disagreement.min(2.0)) } else { sizes })
         };
         marginals.iter().map(|marginal| of(marginal).unwrap_or(10.0)).fold(0.0, f64::max)
     }

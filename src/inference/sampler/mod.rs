@@ -22,8 +22,8 @@ use blended::Blended;
 pub(crate) use chain::Tally;
 use chain::{Chain, Random, Surveyor, Walker, log_density_at};
 use effort::Effort;
-pub(crate) use effort::HIGHEST_R_HAT;
-use hamiltonian::{Hamiltonian, TYPICAL_STEPS};
+pub(crate) use effort::{HIGHEST_R_HAT, LEAST_EFFECTIVE};
+use hamiltonian::Hamiltonian;
 use metropolis::Metropolis;
 use mixture::MOST_MODES;
 
@@ -85,7 +85,7 @@ impl Kernel {
         let (cost, coordinates) = (space.density.cost(), space.density.coordinates());
         match self {
             Self::Blended(_) => (cost.value + space.linear_seconds(), 1),
-            Self::Hamiltonian(_) => (TYPICAL_STEPS * cost.gradient + space.linear_seconds(), 1),
+            Self::Hamiltonian(kernel) => (kernel.seconds(cost) + space.linear_seconds(), 1),
             Self::Metropolis(_) => {
                 (cost.value, coordinates.iter().filter(|one| one.costly).count().max(space.dimension() / 4).max(1))
             }
@@ -134,7 +134,9 @@ impl Sampler {
             (mode, random.clone())
         });
         let kernel = match plan.kind {
-            SamplerKind::Auto if space.nonlinear.len() > MOST_PROPOSED => Kernel::Hamiltonian(Hamiltonian::new(modes)),
+            SamplerKind::Auto if space.nonlinear.len() > MOST_PROPOSED || space.has_funnel() => {
+                Kernel::Hamiltonian(Hamiltonian::new(space, modes))
+            }
             SamplerKind::Auto => Kernel::Blended(Blended::new(space, modes)),
             SamplerKind::Metropolis => Kernel::Metropolis(Metropolis::new(space, &modes[0])),
         };
@@ -203,6 +205,10 @@ impl Sampler {
 
     /// The highest point that the chains have met, and by how much its log density exceeds that of every mode.
     pub fn highest(&self, space: &Space, modes: &[Mode]) -> (f64, &[f64]) {
+        if !self.kernel.has_scores(space) && !space.density.dependents().is_empty() {
+            // Down a funnel the joint density rises above every mode.
+            return (f64::NEG_INFINITY, &[]);
+        }
         let known = modes
             .iter()
             .map(|mode| log_density_at(space, mode, self.kernel.has_scores(space)))

@@ -43,7 +43,7 @@ impl Sampler {
 
     /// Changes the kernel, if independent proposals have had their chance and trajectories would be quicker.
     fn turn_hamiltonian(&mut self, space: &Space, autocorrelation_time: f64) -> bool {
-        let kernel = Kernel::Hamiltonian(Hamiltonian::new(&self.modes));
+        let kernel = Kernel::Hamiltonian(Hamiltonian::new(space, &self.modes));
         let ((seconds, _), (rival, _)) = (self.kernel.work(space), kernel.work(space));
         let has_room = self.plan.warmup.is_none_or(|all| all >= self.warmed + 3 * self.effort.first_stage());
         let is_due =
@@ -75,7 +75,7 @@ impl Sampler {
         let sizes: Vec<f64> = (0..space.dimension()).map(size).collect();
         let autocorrelation_time = (self.steps * chains) as f64 / sizes.iter().copied().fold(f64::INFINITY, f64::min);
         match &mut self.kernel {
-            Kernel::Hamiltonian(kernel) => kernel.adapt(&visited, median(&sizes)),
+            Kernel::Hamiltonian(kernel) => kernel.adapt(space, &visited, median(&sizes)),
             Kernel::Blended(kernel) if !space.nonlinear.is_empty() => {
                 let levels =
                     self.chains.iter().flat_map(|chain| chain.record.chunks_exact(width)).map(|row| row[width - 1]);

@@ -21,6 +21,9 @@ const MOST_FORESEEN: f64 = 0.95;
 /// Without the Jacobian the modes can change order, but not from this far behind.
 const CONTENDING: f64 = 30.0;
 
+const STALLED: &str = "the search stopped where the posterior is flat, has a kink, or borders on rejected values";
+const ADVICE: &str = "the estimate and its standard errors are unreliable; `--method mcmc` needs no maximum";
+
 #[derive(Clone, Debug)]
 pub(crate) struct Maximum {
     pub point: Vec<f64>,
@@ -32,13 +35,27 @@ pub(crate) struct Maximum {
     pub doubt: Option<Diagnostic>,
 }
 
-/// The highest of the maxima near `modes`.
+/// The highest of the maxima near `modes`. Dependent priors leave none, so there it is the most massive mode itself.
 pub(crate) fn maximise(space: &Space, modes: &[Mode]) -> Result<Maximum> {
+    if let Some(mode) = modes.first().filter(|_| !space.density.dependents().is_empty()) {
+        return Ok(marginal(space, mode));
+    }
     let highest = modes.iter().map(|mode| mode.log_posterior).fold(f64::NEG_INFINITY, f64::max);
     let contenders: Vec<_> = modes.iter().filter(|mode| mode.log_posterior > highest - CONTENDING).collect();
     let maxima = space.map(&contenders, f64::INFINITY, |mode| refine(space, mode));
     let best = maxima.into_iter().flatten().max_by(|one, other| one.log_posterior.total_cmp(&other.log_posterior));
     best.ok_or_else(|| Diagnostic::failure("the search found no point with a finite posterior density"))
+}
+
+fn marginal(space: &Space, Mode { point, laplace, log_posterior, converged, .. }: &Mode) -> Maximum {
+    let slopes = space.transforms.iter().zip(&laplace.centre).map(|(transform, &centre)| transform.slope(centre));
+    Maximum {
+        point: point.clone(),
+        standard_errors: slopes.zip(laplace.sds()).map(|(slope, sd)| sd * slope.abs()).collect(),
+        on_bound: vec![false; point.len()],
+        log_posterior: *log_posterior,
+        doubt: (!converged).then(|| Diagnostic::warning(STALLED).hint(ADVICE)),
+    }
 }
 
 /// Climbs on scales that fold back at the bounds, where a maximum on a bound is one like any other.
@@ -151,14 +168,13 @@ fn describe(space: &Space, mode: &Mode, climb: &Climb, pinned: &[bool], poles: &
     } else if climb.ending == Some(Ending::OutOfIterations) {
         Some("the search for the maximum was still climbing when it ran out of iterations".to_owned())
     } else {
-        Some("the search stopped where the posterior is flat, has a kink, or borders on rejected values".to_owned())
+        Some(STALLED.to_owned())
     };
-    let advice = "the estimate and its standard errors are unreliable; `--method mcmc` needs no maximum";
     Maximum {
         standard_errors: (0..point.len()).map(standard_error).collect(),
         on_bound: (0..point.len()).map(is_held).collect(),
         log_posterior: climb.trial.log_posterior,
-        doubt: doubt.map(|doubt| Diagnostic::warning(doubt).hint(advice)),
+        doubt: doubt.map(|doubt| Diagnostic::warning(doubt).hint(ADVICE)),
         point,
     }
 }

@@ -14,6 +14,7 @@ use faer::Mat;
 use serde::{Deserialize, Serialize};
 
 use super::mode::{Laplace, Mode};
+use super::pooling::Pooling;
 use super::space::Space;
 use crate::diagnostic::Result;
 use climb::{Climb, Ending};
@@ -45,6 +46,12 @@ const NEGLIGIBLE_DROP: f64 = 30.0;
 /// The most modes that are probed for rivals.
 const MOST_PROBED: usize = 8;
 
+/// How often the pseudo-observations of dependent parameters are renewed, at most.
+const MOST_RENEWALS: usize = 6;
+
+/// They are kept if the number of parameters that they determine is right to within this share, or this many.
+const SETTLED: [f64; 2] = [0.05, 0.2];
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Search {
     starts: Starts,
@@ -58,12 +65,18 @@ pub(crate) struct Search {
     /// The modes whose surroundings have been probed.
     probed: Vec<Vec<f64>>,
     is_finished: bool,
+    /// For the dependent parameters outside the linear block. All climbs and all modes have the same.
+    #[serde(default)]
+    pooling: Pooling,
+    #[serde(default)]
+    renewals: usize,
 }
 
 impl Search {
     /// With as many starts as a fraction of a second of counted work buys, but at least two.
     pub fn new(space: &Space, seed: u64) -> Self {
-        let profile = Profile::of_mass(space);
+        let pooling = Pooling::uninformed(space).outside_block(space);
+        let profile = Profile::of_mass(space, &pooling);
         let outer = profile.range().len() as f64;
         let trials = if profile.is_cheap_to_measure() { 8.0 * (1.0 + outer) } else { 12.0 + 3.0 * outer };
         let planned =
@@ -77,6 +90,8 @@ impl Search {
             found: Vec::new(),
             probed: Vec::new(),
             is_finished: false,
+            pooling,
+            renewals: 0,
         }
     }
 
@@ -112,15 +127,16 @@ impl Search {
 
     /// Reopens the search, with a climb from a point that was found some other way.
     pub fn consider(&mut self, space: &Space, point: &[f64]) {
-        self.climbs
-            .extend(Profile::of_mass(space).trial(point, f64::NEG_INFINITY).map(|trial| Climb::new(trial, None)));
+        self.climbs.extend(
+            Profile::of_mass(space, &self.pooling).trial(point, f64::NEG_INFINITY).map(|trial| Climb::new(trial, None)),
+        );
         self.is_finished = false;
     }
 
     /// Reopens the search on a density that is close to the one before, with a climb from each mode that matters
     /// under either. If none has a density now, the starts are made again.
     pub fn reconsider(&mut self, space: &Space) {
-        let (profile, modes) = (Profile::of_mass(space), self.modes());
+        let (profile, modes) = (Profile::of_mass(space, &self.pooling), self.modes());
         let trials = space.map(&modes, f64::INFINITY, |mode| profile.trial(&mode.point, f64::NEG_INFINITY));
         let highest = trials.iter().flatten().map(|trial| trial.log_density).fold(f64::NEG_INFINITY, f64::max);
         self.found.clear();
@@ -141,9 +157,16 @@ impl Search {
     }
 
     pub fn advance(&mut self, space: &Space) -> Result<()> {
-        let profile = Profile::of_mass(space);
+        let profile = Profile::of_mass(space, &self.pooling);
         if !self.climbs.is_empty() {
             self.climb(&profile);
+        } else if let Some(pooling) = self.better_pooling(space) {
+            let planned = self.planned;
+            // Weak data would otherwise swing between saying nothing and saying too much.
+            let pooling = if self.renewals < 2 { pooling } else { pooling.towards(&self.pooling) };
+            (self.pooling, self.renewals) = (pooling, self.renewals + 1);
+            self.reconsider(space);
+            self.planned = planned;
         } else if let Some(best) = self.unprobed_best() {
             let rivals = probes::rivals(&profile, best, &self.found, self.starts.seed);
             self.probed.push(best.marginal.centre.clone());
@@ -173,8 +196,20 @@ impl Search {
         Ok(())
     }
 
+    fn best(&self) -> Option<&Mode> {
+        self.found.iter().max_by(|one, other| one.log_marginal.total_cmp(&other.log_marginal))
+    }
+
+    /// That of the best mode, unless the climbs had much the same.
+    fn better_pooling(&self, space: &Space) -> Option<Pooling> {
+        let best = self.best().filter(|_| !self.pooling.is_empty() && self.renewals < MOST_RENEWALS)?;
+        let pooling = Pooling::at(space, best).outside_block(space);
+        let [old, new] = [&self.pooling, &pooling].map(|pooling| pooling.determined(space, &best.point));
+        ((new - old).abs() > (SETTLED[0] * new).max(SETTLED[1])).then_some(pooling)
+    }
+
     fn unprobed_best(&self) -> Option<&Mode> {
-        let best = self.found.iter().max_by(|one, other| one.log_marginal.total_cmp(&other.log_marginal))?;
+        let best = self.best()?;
         let is_new = self.probed.iter().all(|probed| best.marginal.squared_distance(probed) > 4.0);
         (is_new && self.probed.len() < MOST_PROBED).then_some(best)
     }
@@ -196,7 +231,7 @@ impl Search {
         let follows = |climb: &Climb| may_meet && advanced.iter().any(|other| climb.follows(other, profile));
         let goes_on = |climb: &&Climb| climb.ending.is_none() && !follows(climb);
         self.climbs = advanced.iter().filter(goes_on).cloned().collect();
-        advanced.iter().filter_map(|climb| mode_at(space, climb)).for_each(|mode| self.admit(mode));
+        advanced.iter().filter_map(|climb| mode_at(profile, climb)).for_each(|mode| self.admit(mode));
     }
 
     /// Adds a mode, unless it is a known one again. Then the higher stays.
@@ -224,7 +259,7 @@ fn is_heading_for(profile: &Profile, mode: &Mode, trial: &Trial, aim: Option<&[f
     on_its_flank || is_alike && aim.is_some_and(|aim| outer.squared_distance(aim) < 4.0)
 }
 
-fn mode_at(space: &Space, climb: &Climb) -> Option<Mode> {
+fn mode_at(Profile { space, pooling, .. }: &Profile, climb: &Climb) -> Option<Mode> {
     let (trial, curvature) = (
         &climb.trial,
         climb.curvature.as_ref().filter(|_| climb.ending.is_some_and(|ending| ending != Ending::Abandoned))?,
@@ -241,7 +276,9 @@ fn mode_at(space: &Space, climb: &Climb) -> Option<Mode> {
         point: trial.point.clone(),
         log_marginal: trial.log_density,
         log_posterior: trial.log_posterior,
-        log_mass: trial.log_density + marginal.log_volume() + 0.5 * TAU.ln() * space.nonlinear.len() as f64,
+        log_mass: trial.log_density - pooling.log_volume(space, &trial.point)
+            + marginal.log_volume()
+            + 0.5 * TAU.ln() * space.nonlinear.len() as f64,
         converged: climb.ending == Some(Ending::Converged) && trial.is_settled,
         laplace,
         marginal,

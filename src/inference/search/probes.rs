@@ -66,9 +66,10 @@ fn probes(space: &Space, mode: &Mode) -> Vec<Probe> {
         change(&mut point);
         Probe::Point(point)
     };
-    let signed = (0..sds.len()).filter(|&index| !coordinates[index].linear && coordinates[index].lower < 0.0);
+    let independent = || (0..sds.len()).filter(|index| !space.density.dependents().contains(index));
+    let signed = independent().filter(|&index| !coordinates[index].linear && coordinates[index].lower < 0.0);
     let mirrored = signed.map(|index| changed(&|point| point[index] *= -1.0));
-    let costly = || (0..sds.len()).filter(|&index| coordinates[index].costly);
+    let costly = || independent().filter(|&index| coordinates[index].costly);
     let rays = costly().flat_map(|index| {
         let least = if matches!(space.transforms[index], Transform::Line { .. }) { 0.5 } else { 1.3 };
         [1.0, -1.0].map(|sign| Probe::Ray(index, sign * (4.0 * sds[index]).max(least)))

@@ -7,10 +7,11 @@ use std::ops::Range;
 use faer::{Mat, MatRef};
 
 use super::climb::{Climb, Ending};
+use super::curvature::Curvature;
 use super::landscape::{Landscape, Trial};
 use crate::inference::linear::{Conditional, bounded_maximum, unbounded};
 use crate::inference::space::{Space, Transform};
-use crate::inference::{Evaluator, Wanted};
+use crate::inference::{Evaluator, Pooling, Wanted};
 
 /// The inner climb is polished until a step promises the second, since its error is one in the outer gradient.
 const INNER_TOLERANCE: f64 = 1e-4;
@@ -20,6 +21,9 @@ const SITE_TOLERANCE: f64 = 1e-7;
 
 /// Seconds for a measurement of the curvature below which it is made after every step.
 const CHEAP_MEASUREMENT: f64 = 1e-3;
+
+/// With more cheap parameters than this, a climb of them starts with the curvature that the last one ended with.
+const FEW_INNER: usize = 12;
 
 /// Which density is climbed.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,15 +40,14 @@ pub(super) struct Profile<'a, 'd> {
     /// The parameters that are climbed, each with the map from its coordinate. The outer ones come first.
     pub free: Vec<(usize, Transform)>,
     outer: usize,
+    /// Stands for the integral over the dependent parameters among them.
+    pub pooling: Pooling,
 }
 
 impl<'a, 'd> Profile<'a, 'd> {
-    pub fn of_mass(space: &'a Space<'d>) -> Self {
-        Self::new(
-            space,
-            Goal::Mass,
-            space.nonlinear.iter().map(|&parameter| (parameter, space.transforms[parameter])).collect(),
-        )
+    pub fn of_mass(space: &'a Space<'d>, pooling: &Pooling) -> Self {
+        let free = space.nonlinear.iter().map(|&parameter| (parameter, space.transforms[parameter])).collect();
+        Self { pooling: pooling.clone(), ..Self::new(space, Goal::Mass, free) }
     }
 
     pub fn new(space: &'a Space<'d>, goal: Goal, mut free: Vec<(usize, Transform)>) -> Self {
@@ -54,7 +57,7 @@ impl<'a, 'd> Profile<'a, 'd> {
         free.sort_by_key(|one| (is_cheap(one), coordinates[one.0].costly && coordinates[one.0].moves_covariance));
         let outer =
             Some(free.iter().filter(|one| !is_cheap(one)).count()).filter(|&count| count > 0).unwrap_or(free.len());
-        Self { space, goal, free, outer }
+        Self { space, goal, free, outer, pooling: Pooling::default() }
     }
 
     /// The rough time of one trial with its gradient.
@@ -68,14 +71,22 @@ impl<'a, 'd> Profile<'a, 'd> {
     pub fn trial(&self, point: &[f64], floor: f64) -> Option<Trial> {
         let coordinates =
             self.free.iter().map(|&(parameter, transform)| transform.unconstrain(point[parameter])).collect();
-        self.evaluate(coordinates, point, floor)
+        self.evaluate(coordinates, point, floor, None)
     }
 
-    fn evaluate(&self, coordinates: Vec<f64>, point: &[f64], floor: f64) -> Option<Trial> {
+    /// That of the cheap parameters at a trial, if it is worth carrying to the next.
+    fn inner_curvature(&self, trial: &Trial) -> Option<Curvature> {
+        let inner = Some(&self.free[self.outer..]).filter(|inner| inner.len() > FEW_INNER && trial.is_settled)?;
+        let slopes = Vec::from_iter(inner.iter().zip(&trial.coordinates[self.outer..]).map(|(one, &x)| one.1.slope(x)));
+        let entry = |row: usize, column: usize| trial.spread[(inner[row].0, column)] / slopes[row];
+        Curvature::expected(Mat::from_fn(inner.len(), trial.spread.ncols(), entry).as_ref())
+    }
+
+    fn evaluate(&self, coordinates: Vec<f64>, point: &[f64], floor: f64, inner: Option<Curvature>) -> Option<Trial> {
         self.space.with_evaluator(|evaluator| {
             evaluator.expect_gradient(floor < f64::INFINITY);
             let slice = Slice { profile: self, evaluator: RefCell::new(evaluator) };
-            let trial = slice.climb(coordinates, point, floor);
+            let trial = slice.climb(coordinates, point, floor, inner);
             slice.evaluator.borrow_mut().expect_gradient(false);
             trial
         })
@@ -88,7 +99,12 @@ impl Landscape for Profile<'_, '_> {
     }
 
     fn moved(&self, from: &Trial, coordinates: &[f64], floor: f64) -> Option<Trial> {
-        self.evaluate([coordinates, &from.coordinates[self.outer..]].concat(), &from.point, floor)
+        self.evaluate(
+            [coordinates, &from.coordinates[self.outer..]].concat(),
+            &from.point,
+            floor,
+            self.inner_curvature(from),
+        )
     }
 
     fn moved_each(&self, from: &Trial, coordinates: &[Vec<f64>]) -> Vec<Option<Trial>> {
@@ -107,11 +123,12 @@ struct Slice<'a, 'd> {
 }
 
 impl Slice<'_, '_> {
-    fn climb(&self, coordinates: Vec<f64>, point: &[f64], floor: f64) -> Option<Trial> {
+    fn climb(&self, coordinates: Vec<f64>, point: &[f64], floor: f64, curvature: Option<Curvature>) -> Option<Trial> {
         let mut trial = self.solve(coordinates, point)?;
         let mut spread = trial.spread.clone();
         if !self.range().is_empty() {
-            let mut climb = Climb::new(self.differentiate(trial, Wanted::Cheap)?, None).finish(self, INNER_TOLERANCE);
+            let mut climb =
+                Climb::new(self.differentiate(trial, Wanted::Cheap)?, curvature).finish(self, INNER_TOLERANCE);
             let shared = climb.curvature.as_ref()?.spread(&climb.trial);
             if floor < f64::INFINITY {
                 climb.polish(self, POLISHED);
@@ -128,12 +145,13 @@ impl Slice<'_, '_> {
 
     /// Solves for the linear block.
     fn solve(&self, coordinates: Vec<f64>, point: &[f64]) -> Option<Trial> {
-        let (Profile { space, goal, free, .. }, evaluator) = (self.profile, &mut *self.evaluator.borrow_mut());
+        let (Profile { space, goal, free, pooling, .. }, evaluator) = (self.profile, &mut *self.evaluator.borrow_mut());
         let (mut point, mut spread, mut beyond_joint) = (point.to_vec(), Mat::zeros(point.len(), 0), 0.0);
         for (&(parameter, transform), &coordinate) in free.iter().zip(&coordinates) {
             point[parameter] = transform.constrain(coordinate);
             beyond_joint += if *goal == Goal::Mass { transform.log_slope(coordinate) } else { 0.0 };
         }
+        beyond_joint += pooling.log_volume(space, &point);
         Some(space.log_prior(&point) + beyond_joint).filter(|value| value.is_finite())?;
         if !space.linear().is_empty() {
             let squares = evaluator.least_squares(&point).ok()?;
@@ -157,7 +175,7 @@ impl Slice<'_, '_> {
 
     /// The gradient of an integral over the linear block is the mean of the joint gradient over it.
     fn differentiate(&self, trial: Trial, wanted: Wanted) -> Option<Trial> {
-        let Profile { space, goal, free, .. } = self.profile;
+        let Profile { space, goal, free, pooling, .. } = self.profile;
         if free.is_empty() {
             return Some(trial);
         }
@@ -168,7 +186,8 @@ impl Slice<'_, '_> {
         let of_likelihood = self.evaluator.borrow_mut().gradient(&trial.point, spread, wanted).ok()?;
         let mut variances = vec![0.0; trial.point.len()];
         linear.iter().zip(spread.row_iter()).for_each(|(&parameter, row)| variances[parameter] = row.squared_norm_l2());
-        let of_prior = space.density.log_prior_gradient(&trial.point, &variances);
+        let mut of_prior = space.density.log_prior_gradient(&trial.point, &variances);
+        pooling.add_volume_gradient(space, &trial.point, &mut of_prior);
         let slope = |(&(parameter, transform), &coordinate): (&(usize, Transform), &f64)| {
             let of_jacobian = if *goal == Goal::Mass { transform.log_slope_derivative(coordinate) } else { 0.0 };
             (of_likelihood[parameter] + of_prior[parameter]) * transform.slope(coordinate) + of_jacobian

@@ -67,7 +67,10 @@ impl Starts {
             let fraction =
                 (random.random::<[f64; 2]>()[usize::from(wide)] + f64::from(count) * f64::from(prime).sqrt()).fract();
             let (centre, spread) = extent(space, index);
-            if wide && !matches!(space.transforms[index], Transform::Interval { .. }) {
+            // Members that stray from their group by themselves lead to nothing new, and are slow to bring back.
+            if space.density.dependents().contains(&index) {
+                centre + NUDGE
+            } else if wide && !matches!(space.transforms[index], Transform::Interval { .. }) {
                 centre + REACH * spread.min(2.0) * (2.0 * fraction - 1.0)
             } else {
                 quantile(space, index, 0.005 + 0.99 * fraction).clamp(centre - REACH * spread, centre + REACH * spread)

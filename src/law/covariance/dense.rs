@@ -6,7 +6,7 @@ use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, MatRef, Par, Side};
 
-use crate::law::latent::{Conditioning, Covariance, Normals, ObservedSlopes, Outcome, PullBack, singular};
+use crate::law::latent::{Conditioning, Covariance, Normals, ObservedSlopes, Outcome, PullBack, SparseRow, singular};
 use crate::linalg::as_column;
 use crate::process::{Adjoint, Process};
 
@@ -75,6 +75,17 @@ impl Covariance for DenseCovariance {
     fn gram(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
         let whitened = self.whitened(residuals);
         Ok(whitened.transpose() * &whitened)
+    }
+
+    fn add_sparse_gram(&self, rows: &[SparseRow], gram: &mut Mat<f64>) -> Outcome<()> {
+        let inverse = self.factor.inverse();
+        let entries = rows.iter().enumerate().flat_map(|(site, row)| row.iter().map(move |&entry| (site, entry)));
+        let entries = Vec::from_iter(entries);
+        for &(site, (column, factor)) in &entries {
+            let (inverse, sums) = (inverse.col_as_slice(site), gram.col_as_slice_mut(column));
+            entries.iter().for_each(|&(other, (row, value))| sums[row] += factor * value * inverse[other]);
+        }
+        Ok(())
     }
 
     fn inverse_diagonal(&self) -> Outcome<Vec<f64>> {

@@ -14,4 +14,4 @@ pub(super) use diagonal::NoSignal;
 pub(super) use iterative::{GuideLaw, IterativeLaw, Probing, Structure};
 pub(super) use products::SignalProducts;
 pub(super) use sparse::SparseLaw;
-pub(super) use updated::UpdatedLaw;
+pub(super) use updated::{Root, UpdatedLaw};

@@ -73,7 +73,7 @@ impl Interpolant {
                 return Some(fit);
             }
             let batch = fit.successors(unsettled.iter().map(|&(term, _)| term))?;
-            if fit.terms.len() + batch.len() > goal.most_terms {
+            if fit.terms.len() + batch.len() * fit.least_rounds(&unsettled, goal.tolerance) > goal.most_terms {
                 return None;
             }
             let values: Option<Vec<_>> = batch.par_iter().map(|degrees| function(&node(degrees))).collect();
@@ -117,6 +117,13 @@ impl Interpolant {
             }
         }
         Some(batch)
+    }
+
+    /// How many more batches it will take at best. Once there are many terms, a batch gains at most one digit.
+    fn least_rounds(&self, unsettled: &[(usize, f64)], tolerance: f64) -> usize {
+        const MANY_TERMS: usize = 200;
+        let largest = unsettled.iter().map(|term| term.1).filter(|&change| change < f64::MAX).fold(0.0, f64::max);
+        if self.terms.len() < MANY_TERMS { 1 } else { ((largest / tolerance).log10().ceil() as usize).max(1) }
     }
 
     /// Adds the term that makes the interpolant take `values` at its node, and gives its coefficients.

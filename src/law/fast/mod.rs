@@ -12,7 +12,7 @@ mod scaling;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
-use faer::{Mat, MatRef};
+use faer::Mat;
 
 pub(crate) use patch::Region;
 use patch::{Patch, Workspace, restore};
@@ -26,7 +26,10 @@ use crate::diagnostic::Cause;
 use crate::linalg::LeastSquares;
 
 /// Interpolation in more parameters than this costs more evaluations than sampling does.
-const MOST_AXES: usize = 7;
+pub(super) const MOST_AXES: usize = 7;
+
+/// A basis needs a few vectors for each source that varies by itself, so with more of them interpolation does better.
+const MOST_REDUCED_SOURCES: usize = 60;
 
 pub(crate) struct FastForm {
     sufficient: Arc<SufficientStatistics>,
@@ -70,7 +73,10 @@ impl FastForm {
             regions.iter().flat_map(|region| &region.points).map(|ratios| scaling.point(ratios)).collect();
         let points: Vec<&[f64]> = points.iter().map(Vec::as_slice).collect();
         let remaining = axes(&replaces).len();
-        let gains = remaining < axes(&[]).len() && remaining <= MOST_AXES;
+        let sources = sufficient.design.columns.len() - sufficient.design.kept(&replaces).count();
+        let gains = remaining < axes(&[]).len()
+            && remaining <= MOST_AXES
+            && (sources <= MOST_REDUCED_SOURCES || axes(&[]).len() > MOST_AXES);
         let trained = gains.then(|| Reduction::train(sufficient, replaces, &points, tolerance, &mut work)).flatten();
         let (reduction, columns) = trained.unzip();
         let interpolated = axes(reduction.as_ref().map_or(&[], |reduction| &reduction.replaces));
@@ -208,16 +214,21 @@ impl<'a> FastEvaluator<'a> {
         })
     }
 
+    /// Right in the parameters that are not costly.
+    pub fn cheap_gradient(&mut self, point: &[f64]) -> Option<Outcome<Vec<f64>>> {
+        let linear = self.linear;
+        self.read(point, |sufficient, at| {
+            sufficient.cheap_gradient(&at.statistics, point, linear, Mat::new().as_ref()).ok().map(Ok)
+        })
+    }
+
     /// Exact in the cheap parameters, and by differences in the few costly ones.
     pub fn gradient(&mut self, point: &[f64]) -> Option<Outcome<Vec<f64>>> {
-        let (form, linear) = (self.form, self.linear);
+        let (form, mut gradient) = (self.form, self.cheap_gradient(point)?.ok()?);
         self.read(point, |sufficient, at| {
             let value =
                 |statistics: &Statistics, point: &[f64]| Some(sufficient.log_likelihood(statistics, point).ok()?.0);
             let centre = value(&at.statistics, point)?;
-            let mut gradient = sufficient
-                .cheap_gradient(&at.statistics, point, linear, MatRef::from_column_major_slice(&[], 0, 0))
-                .ok()?;
             for &parameter in sufficient.costly() {
                 let (mut moved, step) = (point.to_vec(), at.patch.small_step(point, parameter));
                 moved[parameter] += step;

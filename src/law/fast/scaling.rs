@@ -150,11 +150,13 @@ impl Constraints<'_> {
 }
 
 impl Scaling {
-    /// `spreads` has the posterior sd of the logarithm of each parameter that is always positive.
-    pub fn find(statistics: &SufficientStatistics, spreads: &[Option<f64>]) -> Self {
+    /// `spreads` has the posterior sd of the logarithm of each parameter that is always positive. The groups suit
+    /// all the `parts` of a likelihood.
+    pub fn find(parts: &[&SufficientStatistics], spreads: &[Option<f64>]) -> Self {
+        let Some(statistics) = parts.first() else { return Self::default() };
         let interpolated = statistics.structural(&reducible(statistics));
         let mut parameters: Vec<usize> = statistics.costly().iter().copied().collect();
-        if parameters.len() > MOST_PARAMETERS {
+        if parameters.len() > MOST_PARAMETERS || parts.iter().any(|part| part.costly() != statistics.costly()) {
             return Self::default();
         }
         // The best pivot is one that stays far from zero.
@@ -163,7 +165,7 @@ impl Scaling {
         };
         parameters.sort_by(|one, other| spread(other).total_cmp(&spread(one)));
         let mut constraints = Constraints { parameters: &parameters, rows: Vec::new() };
-        constraints.of_model(statistics);
+        parts.iter().for_each(|part| constraints.of_model(part));
         let solved = constraints.reduced();
         let group = |(free, &pivot): (usize, &usize)| {
             let power =

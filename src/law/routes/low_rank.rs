@@ -17,7 +17,7 @@ use crate::model::Law;
 use crate::process::{Adjoint, Stack, System};
 
 /// The most numbers in `Y`: 2 GB.
-const MOST_ENTRIES: usize = 250_000_000;
+pub(super) const MOST_ENTRIES: usize = 250_000_000;
 
 /// A larger `Y` is solved for again if a gradient needs it, and not kept.
 const MOST_KEPT_ENTRIES: usize = 10_000_000;
@@ -55,25 +55,10 @@ impl Route for LowRank {
     fn latent(&self, system: &Arc<System>) -> Outcome<Option<Latent>> {
         let Some(law) = LongWindow::new(system)? else { return Ok(None) };
         let (process, count) = (system.process.clone(), self.sites.len());
-        let mut influence = influence(&law, system, &self.sites)?;
+        let influence = influence(&law, system, &self.sites)?;
         let kept =
             (self.sites.random.len() * process.cell_count() * count <= MOST_KEPT_ENTRIES).then(|| influence.clone());
-        let mut matrix = Mat::zeros(count, count);
-        for &species in &self.sites.random {
-            let (noises, mut columns) = (system.noises(species)?, influence.take(species));
-            for (index, noise) in noises.iter().enumerate() {
-                let mut loadings =
-                    if index + 1 < noises.len() { columns.clone() } else { std::mem::take(&mut columns) };
-                if loadings.is_empty() {
-                    continue;
-                }
-                noise.colour_transposed(&mut loadings);
-                let loadings = MatRef::from_column_major_slice(&loadings, process.cell_count(), count);
-                let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-                let scale = law.window.recip();
-                matmul(&mut matrix, lower, Accum::Add, loadings.transpose(), full, loadings, full, scale, Par::Seq);
-            }
-        }
+        let matrix = signal(&law, system, &self.sites.random, influence)?;
         let (own, sites) = (law.clone(), self.sites.clone());
         let pull_back = move |slopes: &Mat<f64>, adjoint: &mut Adjoint| match &kept {
             Some(influence) => pull_back(influence, slopes / own.window, adjoint),
@@ -96,8 +81,29 @@ fn influence(law: &LongWindow, system: &System, sites: &Sites) -> Outcome<Stack>
     law.adjoint(sites.scatter_fluctuations(&system.process, Mat::identity(sites.len(), sites.len())))
 }
 
+/// The lower triangle of `Y' Q Y / T`.
+pub(super) fn signal(law: &LongWindow, system: &System, random: &[usize], mut influence: Stack) -> Outcome<Mat<f64>> {
+    let (count, cells) = (influence.columns(), system.process.cell_count());
+    let mut matrix = Mat::zeros(count, count);
+    for &species in random {
+        let (noises, mut columns) = (system.noises(species)?, influence.take(species));
+        for (index, noise) in noises.iter().enumerate() {
+            let mut loadings = if index + 1 < noises.len() { columns.clone() } else { std::mem::take(&mut columns) };
+            if loadings.is_empty() {
+                continue;
+            }
+            noise.colour_transposed(&mut loadings);
+            let loadings = MatRef::from_column_major_slice(&loadings, cells, count);
+            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            let scale = law.window.recip();
+            matmul(&mut matrix, lower, Accum::Add, loadings.transpose(), full, loadings, full, scale, Par::Seq);
+        }
+    }
+    Ok(matrix)
+}
+
 /// Differentiates `<slopes, Y' Q Y>`.
-fn pull_back(influence: &Stack, slopes: Mat<f64>, adjoint: &mut Adjoint) -> Outcome<()> {
+pub(super) fn pull_back(influence: &Stack, slopes: Mat<f64>, adjoint: &mut Adjoint) -> Outcome<()> {
     let forcing = pull_back_noise(influence, influence.combined(slopes.as_ref()), adjoint)?;
     adjoint.add_outer_product(-2.0, influence, &adjoint.system.steady(forcing)?)
 }

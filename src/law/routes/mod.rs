@@ -3,9 +3,11 @@
 mod car;
 mod cosine;
 mod dense;
+mod folded;
 mod low_rank;
 mod matrix_free;
 mod noiseless;
+mod panel;
 mod repeated;
 mod reversible;
 mod route;
@@ -18,15 +20,20 @@ pub(super) use car::is_reversible;
 use car::{ConditionalAutoregression, check_stand_in};
 use cosine::Cosine;
 use dense::Dense;
+use folded::Folded;
+pub(super) use folded::with_fields_as_noises;
 use low_rank::LowRank;
 pub(super) use matrix_free::MatrixFree;
 use noiseless::Noiseless;
+use panel::Panel;
 pub(super) use repeated::add_error_terms;
 use repeated::{Part, Repeated};
 pub(crate) use route::RouteSummary;
 pub(super) use route::{Problem, Route};
 use sar::SimultaneousAutoregression;
 
+use super::cost::seconds_for_solve;
+use super::latent_fields::FieldPlan;
 use super::sites::Sites;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::model::Law;
@@ -63,6 +70,11 @@ pub(super) enum Planning {
 /// Every route that suits the model, the quickest first.
 pub(super) fn routes(problem: &Problem, planning: Planning) -> Result<Vec<Box<dyn Route>>> {
     let (process, dynamics) = (problem.process, &problem.process.dynamics);
+    if FieldPlan::is_too_large(process, problem.sites)
+        && let Some(folded) = with_fields_as_noises(process)
+    {
+        return Folded::plan(process.variant(Arc::new(folded)), planning);
+    }
     for repeat in (0..dynamics.repeat_count()).filter(|_| dynamics.law == (Law::Stationary { exact: false })) {
         check_stand_in(&process.variant(Arc::new(dynamics.repeat(repeat))))?;
     }
@@ -76,7 +88,12 @@ pub(super) fn routes(problem: &Problem, planning: Planning) -> Result<Vec<Box<dy
         let routes = of_one_repeat(&Problem { process, sites: &sites }, planning)?;
         Ok(Part { sites: first - sites.len()..first, random: sites.random.clone(), routes })
     };
-    Ok(vec![Box::new(Repeated::new(process, (0..dynamics.repeat_count()).map(part).collect::<Result<_>>()?))])
+    let apart = Box::new(Repeated::new(process, (0..dynamics.repeat_count()).map(part).collect::<Result<_>>()?));
+    // A latent field takes further solves for each place, which are next to free with a dense covariance.
+    let solves = if dynamics.latents.is_empty() { 0.0 } else { 3.0 * problem.sites.len() as f64 };
+    let seconds = apart.summary().seconds + solves * seconds_for_solve(process, &[0]);
+    let together = Panel::plan(problem).filter(|panel| panel.summary().seconds < seconds);
+    Ok(together.into_iter().chain([apart as Box<dyn Route>]).collect())
 }
 
 fn of_one_repeat(problem: &Problem, planning: Planning) -> Result<Vec<Box<dyn Route>>> {

@@ -7,7 +7,7 @@ use faer::{Mat, MatRef};
 
 use super::route::{Route, RouteSummary};
 use crate::law::cost::bytes_for_mean;
-use crate::law::latent::{Conditioning, Covariance, Latent, Normals, ObservedSlopes, Outcome, StateLaw};
+use crate::law::latent::{Conditioning, Covariance, Latent, Normals, ObservedSlopes, Outcome, SparseRow, StateLaw};
 use crate::law::state::{Fluctuations, LongWindow, Mean, State, Timing};
 use crate::process::{Adjoint, Process, Stack, System};
 
@@ -103,7 +103,7 @@ impl Fluctuations for Independent {
 }
 
 /// Each block with its sites.
-struct BlockDiagonal<T>(Vec<(Range<usize>, T)>);
+pub(super) struct BlockDiagonal<T>(pub Vec<(Range<usize>, T)>);
 
 impl Conditioning for BlockDiagonal<Arc<dyn Conditioning>> {
     fn condition(self: Arc<Self>, variances: &[f64]) -> Outcome<Option<Box<dyn Covariance>>> {
@@ -136,6 +136,10 @@ impl Covariance for BlockDiagonal<Box<dyn Covariance>> {
     fn gram(&self, residuals: MatRef<f64>) -> Outcome<Mat<f64>> {
         let zeros = Mat::zeros(residuals.ncols(), residuals.ncols());
         self.0.iter().try_fold(zeros, |sum, (sites, block)| Ok(sum + block.gram(residuals.get(sites.clone(), ..))?))
+    }
+
+    fn add_sparse_gram(&self, rows: &[SparseRow], gram: &mut Mat<f64>) -> Outcome<()> {
+        self.0.iter().try_for_each(|(sites, block)| block.add_sparse_gram(&rows[sites.clone()], gram))
     }
 
     fn inverse_diagonal(&self) -> Outcome<Vec<f64>> {

@@ -28,6 +28,7 @@ pub(super) use recent::Recent;
 use scale::Scale;
 
 use super::Likelihood;
+use super::fast::MOST_AXES;
 use super::latent::{Covariance, Latent, Outcome, Solution, overflow, singular};
 use super::sites::error_variances;
 use crate::model::{Expression, LatentField};
@@ -35,6 +36,9 @@ use crate::process::{Piece, Process, Stack, System, is_affine_in};
 
 /// The most observations for which the statistics are their covariance matrix.
 const MOST_SIGNAL_SITES: usize = 400;
+
+/// The most columns with which independent repeats are taken together, since each is solved for in every repeat.
+const MOST_JOINED_COLUMNS: usize = 64;
 
 pub(crate) struct SufficientStatistics {
     pub(super) exact: Likelihood,
@@ -92,6 +96,17 @@ impl SufficientStatistics {
             Self { exact: exact.clone(), unit, scale, form, design, costly: BTreeSet::new(), complete };
         statistics.costly = statistics.structural(&[]);
         Arc::new(statistics)
+    }
+
+    /// Those of each independent part, or of the whole if its repeats share most of their work.
+    pub fn of_parts(exact: &Likelihood) -> Vec<Arc<Self>> {
+        let apart: f64 = exact.parts().iter().map(|part| part.route().seconds).sum();
+        let sources = exact.process.pieces.iter().filter(|piece| piece.shape.is_forcing()).count();
+        let gains = 2.0 * exact.route().seconds < apart && sources <= MOST_JOINED_COLUMNS && !exact.is_large();
+        let suits =
+            |whole: &Arc<Self>| whole.design.columns.len() <= MOST_JOINED_COLUMNS && whole.costly.len() <= MOST_AXES;
+        let whole = gains.then(|| Self::new(exact)).filter(suits);
+        whole.map_or_else(|| exact.parts().iter().map(Self::new).collect(), |whole| vec![whole])
     }
 
     pub fn likelihood(&self) -> &Likelihood {

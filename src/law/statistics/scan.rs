@@ -53,17 +53,27 @@ struct Candidate {
 }
 
 impl SufficientStatistics {
-    /// Points like this one, each with one source moved to a place that explains much.
-    pub fn placements(&self, point: &[f64], quantile: Quantile, seed: u64) -> Vec<Vec<f64>> {
+    /// The sources, each with the parameters that do nothing but place it.
+    fn placed_sources(&self) -> Vec<(&Piece, Vec<usize>)> {
         let pieces = &self.exact.process.pieces;
         let of_operator = pieces.iter().filter(|piece| !piece.shape.is_forcing()).flat_map(Piece::parameters);
         let elsewhere: BTreeSet<usize> =
             of_operator.chain(self.beyond_pieces().flat_map(Expression::parameters)).collect();
-        let placing = |piece: &Piece| Vec::from_iter(&piece.shape.parameters() - &elsewhere);
-        let forcing = || self.design.terms.iter().filter_map(|term| Some(&pieces[term.piece?]));
-        let groups: BTreeSet<Vec<usize>> = forcing().map(placing).filter(|group| !group.is_empty()).collect();
+        let forcing = self.design.terms.iter().filter_map(|term| Some(&pieces[term.piece?]));
+        let placed = forcing.map(|piece| (piece, Vec::from_iter(&piece.shape.parameters() - &elsewhere)));
+        placed.filter(|(_, parameters)| !parameters.is_empty()).collect()
+    }
+
+    pub fn has_placed_sources(&self) -> bool {
+        !self.placed_sources().is_empty()
+    }
+
+    /// Points like this one, each with one source moved to a place that explains much.
+    pub fn placements(&self, point: &[f64], quantile: Quantile, seed: u64) -> Vec<Vec<f64>> {
+        let sources = self.placed_sources();
+        let groups: BTreeSet<Vec<usize>> = sources.iter().map(|source| source.1.clone()).collect();
         let scan = |parameters: Vec<usize>| {
-            let pieces = forcing().filter(|piece| placing(piece) == parameters).collect();
+            let pieces = sources.iter().filter(|source| source.1 == parameters).map(|source| source.0).collect();
             Scan { statistics: self, point, quantile, parameters, pieces }
                 .run(&mut Xoshiro256PlusPlus::seed_from_u64(seed))
         };
@@ -198,8 +208,13 @@ impl Scan<'_> {
         }
         let weights = sites.scatter(process, gaussian.solution.covariance.solve(columns.as_ref()).ok()?.as_ref());
         let (of_sources, of_initial): (Stack, Stack) = gaussian.solution.state.propagate_transposed(weights).ok()?;
-        let stack = if matches!(piece.shape, Shape::Source(_)) { of_sources } else { of_initial };
-        let slopes = stack.matrix(piece.target)?;
+        // The source is at the same place in every repeat.
+        let mut slopes = Mat::<f64>::zeros(process.cell_count(), 1 + PROBES);
+        for piece in &self.pieces {
+            let stack = if matches!(piece.shape, Shape::Source(_)) { &of_sources } else { &of_initial };
+            let Some(own) = stack.matrix(piece.target) else { continue };
+            slopes += piece.coefficient_at(self.point).ok()? * own;
+        }
 
         let pattern = &process.stencil.pattern;
         let smoothed = |values: Vec<f64>| -> Vec<f64> {
@@ -211,9 +226,7 @@ impl Scan<'_> {
                 .collect()
         };
         let variances = smoothed(smoothed(slopes.get(.., 1..).row_iter().map(|row| row.squared_norm_l2()).collect()));
-        let sign = (piece.coefficient_at(self.point).ok()?
-            * piece.values(process, self.point).ok()?.iter().sum::<f64>())
-        .signum();
+        let sign = piece.values(process, self.point).ok()?.iter().sum::<f64>().signum();
         let standardised =
             |(slope, variance): (&f64, f64)| if variance > 0.0 { sign * slope / variance.sqrt() } else { 0.0 };
         let alone: Vec<f64> = slopes.col(0).iter().zip(variances).map(standardised).collect();

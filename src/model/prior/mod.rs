@@ -238,6 +238,36 @@ impl Prior {
         }
     }
 
+    /// The mode, and the sd that the curvature there implies, on the scale of the value, of its logarithm if it is
+    /// positive, or of its logit. Each comes with its derivatives by the arguments.
+    pub fn peak(&self) -> [(f64, [f64; 3]); 2] {
+        let [first, second, third] = self.arguments;
+        let constant = |value: f64| (value, [0.0; 3]);
+        let log_ratio = |sign: f64| (sign * (first / second).ln(), [sign / first, -sign / second, 0.0]);
+        let of_shape = || (first.sqrt().recip(), [-0.5 * first.powf(-1.5), 0.0, 0.0]);
+        let log_scale = |sign: f64| (sign * first.ln(), [sign / first, 0.0, 0.0]);
+        match self.distribution {
+            Distribution::Normal(_) | Distribution::LogNormal(_) => {
+                [(first, [1.0, 0.0, 0.0]), (second, [0.0, 1.0, 0.0])]
+            }
+            Distribution::HalfNormal(_) => [log_scale(1.0), constant(SQRT_2.recip())],
+            Distribution::HalfCauchy(_) => [log_scale(1.0), constant(1.0)],
+            Distribution::Exponential(_) => [log_scale(-1.0), constant(1.0)],
+            Distribution::Gamma(_) => [log_ratio(1.0), of_shape()],
+            Distribution::InverseGamma(_) => [log_ratio(-1.0), of_shape()],
+            Distribution::Uniform(_) => [constant(0.0), constant(SQRT_2)],
+            Distribution::Beta(_) => {
+                let sd = (first.recip() + second.recip()).sqrt();
+                [log_ratio(1.0), (sd, [-0.5 / (sd * first * first), -0.5 / (sd * second * second), 0.0])]
+            }
+            Distribution::StudentT(_) => {
+                let share = (first / (first + 1.0)).sqrt();
+                let by_freedom = 0.5 * third / (share * (first + 1.0).powi(2));
+                [(second, [0.0, 1.0, 0.0]), (share * third, [by_freedom, 0.0, share])]
+            }
+        }
+    }
+
     /// The `precision` and `shift`, if the log density is `shift x - precision x^2 / 2` and a constant in its support.
     pub fn quadratic(&self) -> Option<[f64; 2]> {
         let first = self.arguments[0];
@@ -335,9 +365,14 @@ mod tests {
                 let at = |step: f64| {
                     let mut moved = arguments;
                     moved[index] += step;
-                    Prior::new(family, moved).unwrap().log_density(value)
+                    let prior = Prior::new(family, moved).unwrap();
+                    [prior.log_density(value), prior.peak()[0].0, prior.peak()[1].0]
                 };
-                assert!((slope - (at(1e-6) - at(-1e-6)) / 2e-6).abs() < 1e-7, "{} by argument {index}", family.name);
+                let [of_mode, of_sd] = Prior::new(family, arguments).unwrap().peak().map(|own| own.1[index]);
+                for (which, slope) in [slope, of_mode, of_sd].into_iter().enumerate() {
+                    let difference = (at(1e-6)[which] - at(-1e-6)[which]) / 2e-6;
+                    assert!((slope - difference).abs() < 1e-7, "{} by argument {index}", family.name);
+                }
             }
         }
     }
