@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use faer::Mat;
 
 use super::latent::Outcome;
+use crate::process::System;
 
 /// The most numbers that one memo holds: 48 MB.
 const MOST_ENTRIES: usize = 6_000_000;
@@ -30,4 +31,18 @@ impl Memo {
         entries.truncate(MOST_MATRICES.min(MOST_ENTRIES / size));
         Ok(matrix)
     }
+}
+
+/// Every number that the covariance of the `random` species depends on.
+pub(super) fn covariance_key(system: &System, random: &[usize]) -> Outcome<Vec<f64>> {
+    let duration = system.process.dynamics.law.duration().into_iter();
+    let mut key = Vec::from_iter(duration.map(|duration| duration.value_at(&system.point, 0)));
+    for &species in random {
+        key.extend(system.operator(species)?);
+        for noise in system.noises(species)? {
+            key.extend(noise.amplitude.iter().chain(noise.smoother.iter().flat_map(|smoother| &smoother.values)));
+        }
+    }
+    key.extend(system.links()?.iter().filter(|link| random.contains(&link.from)).flat_map(|link| &link.values));
+    Ok(key)
 }

@@ -5,11 +5,14 @@
 
 use std::sync::{Arc, OnceLock};
 
+use faer::Mat;
+
 use super::route::{Problem, Route, RouteSummary};
 use crate::law::cost::{MOST_SITES, bytes_for_mean, seconds_for, seconds_for_mean, seconds_for_solve};
 use crate::law::covariance::{GuideLaw, IterativeLaw, Probing, Signal, SignalProducts, Structure};
 use crate::law::expansion::{Expansion, TYPICAL_RUNGS, TYPICAL_STEPS, test_columns};
 use crate::law::latent::{Latent, Normals, Outcome, singular};
+use crate::law::memo::{Memo, covariance_key};
 use crate::law::sites::Sites;
 use crate::law::state::{Fluctuations, Mean, State, Timing};
 use crate::model::Law;
@@ -31,7 +34,8 @@ pub(in crate::law) struct MatrixFree {
 }
 
 enum Method {
-    Exact,
+    /// With the signal's latest covariances, which a step in the parameters of the mean leaves alone.
+    Exact(Memo),
     Estimate(Arc<Probing>),
     /// The preconditioner in place of the covariance.
     Guide(Arc<Structure>),
@@ -47,7 +51,7 @@ impl MatrixFree {
             seconds: seconds + seconds_for(count.powi(3) / 3.0),
             bytes: bytes + 8.0 * 4.0 * count * count,
         };
-        Some(Box::new(Self { sites: sites.clone(), method: Method::Exact, summary }))
+        Some(Box::new(Self { sites: sites.clone(), method: Method::Exact(Memo::default()), summary }))
     }
 
     pub fn plan_estimate(&Problem { process, sites }: &Problem, probes: usize) -> Option<Box<dyn Route>> {
@@ -102,32 +106,53 @@ impl Route for MatrixFree {
 
     fn latent(&self, system: &Arc<System>) -> Outcome<Option<Latent>> {
         let Some(mean) = Mean::new(system, Timing::of(system)?, &self.sites.random)? else { return Ok(None) };
-        let tolerance = if matches!(self.method, Method::Exact) { EXACT_TOLERANCE } else { ESTIMATE_TOLERANCE };
+        let tolerance = if matches!(self.method, Method::Exact(_)) { EXACT_TOLERANCE } else { ESTIMATE_TOLERANCE };
         let (sites, expansion) = (self.sites.clone(), OnceLock::new());
         let state = State { mean, fluctuations: Everywhere { system: system.clone(), sites, tolerance, expansion } };
-        if let Method::Guide(structure) = &self.method {
-            return Ok(GuideLaw::new(structure, system, &self.sites)?.map(|law| Latent::new(state, law)));
-        }
-        let Some(signal) = SignalProducts::new(system, &self.sites, tolerance)? else { return Ok(None) };
-        if let Method::Estimate(probing) = &self.method {
-            return Ok(IterativeLaw::new(signal, probing)?.map(|law| Latent::new(state, law)));
-        }
-        let (process, matrix) = (system.process.clone(), signal.matrix()?);
-        let pull_back = move |slopes: &_, adjoint: &mut Adjoint| signal.pull_back(slopes, adjoint);
-        Ok(Some(Latent::new(state, Signal { process, matrix, pull_back: Some(Box::new(pull_back)) })))
+        Ok(match &self.method {
+            Method::Exact(memo) => exact_signal(memo, system, &self.sites)?.map(|law| Latent::new(state, law)),
+            Method::Guide(structure) => {
+                GuideLaw::new(structure, system, &self.sites)?.map(|law| Latent::new(state, law))
+            }
+            Method::Estimate(probing) => match SignalProducts::new(system, &self.sites, tolerance)? {
+                Some(signal) => IterativeLaw::new(signal, probing)?.map(|law| Latent::new(state, law)),
+                None => None,
+            },
+        })
     }
 
     fn forms_signal(&self) -> bool {
-        matches!(self.method, Method::Exact)
+        matches!(self.method, Method::Exact(_))
     }
 
     fn has_derivatives(&self) -> bool {
-        matches!(self.method, Method::Exact)
+        matches!(self.method, Method::Exact(_))
     }
 
     fn probes(&self) -> Option<usize> {
         if let Method::Estimate(probing) = &self.method { Some(probing.probes) } else { None }
     }
+}
+
+fn exact_signal(memo: &Memo, system: &Arc<System>, sites: &Arc<Sites>) -> Outcome<Option<Signal>> {
+    let (process, system, sites) = (system.process.clone(), system.clone(), sites.clone());
+    let mut made = None;
+    // An empty matrix records that there is no expansion.
+    let matrix = memo.get_or_make(covariance_key(&system, &sites.random)?, || {
+        made = SignalProducts::new(&system, &sites, EXACT_TOLERANCE)?;
+        made.as_ref().map_or(Ok(Mat::new()), SignalProducts::matrix)
+    })?;
+    let pull_back = move |slopes: &_, adjoint: &mut Adjoint| match &made {
+        Some(products) => products.pull_back(slopes, adjoint),
+        None => SignalProducts::new(&system, &sites, EXACT_TOLERANCE)?
+            .ok_or_else(|| singular(&system.process))?
+            .pull_back(slopes, adjoint),
+    };
+    Ok((matrix.nrows() > 0).then(|| Signal {
+        process,
+        matrix: Mat::clone(&matrix),
+        pull_back: Some(Box::new(pull_back)),
+    }))
 }
 
 /// The fluctuations in all cells. The likelihood's expansion is tested at the sites alone, so they have their own.

@@ -15,7 +15,7 @@ use super::route::{Problem, Route, RouteSummary};
 use crate::law::cost::{MOST_SITES, bytes_for_mean, seconds_for, seconds_for_mean, seconds_for_solve};
 use crate::law::covariance::DenseCovariance;
 use crate::law::latent::{Conditioning, Covariance, Latent, Normals, ObservedSlopes, Outcome, SparseRow};
-use crate::law::memo::Memo;
+use crate::law::memo::{Memo, covariance_key};
 use crate::law::state::LongWindow;
 use crate::model::{Coupling, Dynamics, Law, TermKind};
 use crate::process::{Adjoint, Stack, System};
@@ -110,19 +110,6 @@ impl Places {
         }
         law.adjoint(picks)
     }
-
-    /// All that the signal depends on.
-    fn key(&self, law: &LongWindow, system: &System) -> Outcome<Vec<f64>> {
-        let (mut key, own) = (vec![law.window], system.process.dynamics.species_of(0));
-        for &species in &self.random {
-            key.extend(system.operator(species)?);
-            for noise in system.noises(species)? {
-                key.extend(noise.amplitude.iter().chain(noise.smoother.iter().flat_map(|smoother| &smoother.values)));
-            }
-        }
-        key.extend(system.links()?.iter().filter(|link| own.contains(&link.from)).flat_map(|link| &link.values));
-        Ok(key)
-    }
 }
 
 impl Route for Panel {
@@ -134,7 +121,7 @@ impl Route for Panel {
         let Some(law) = LongWindow::new(system)? else { return Ok(None) };
         let places = self.places.clone();
         let make = || signal(&law, system, &places.random, places.influence(&law, system)?);
-        let signal = self.signals.get_or_make(places.key(&law, system)?, make)?;
+        let signal = self.signals.get_or_make(covariance_key(system, &places.random)?, make)?;
         Ok(Some(Latent::new(law.clone(), SharedSignal { law, system: system.clone(), places, signal })))
     }
 }
