@@ -292,10 +292,8 @@ fn repeats_groups_points_and_latent_fields_agree_with_the_dense_reference() {
             |dynamics: &Dynamics| Reference::new(dynamics, &point).ok().map(|reference| reference.log_likelihood());
         let sum = repeats.iter().map(value).sum::<Option<f64>>().filter(|sum| sum.abs() < 1e4);
         if let Some(sum) = sum.filter(|_| whole.has_independent_repeats()) {
-            assert!(
-                (value(&whole).unwrap() - sum).abs() < 1e-5 * (1.0 + sum.abs()),
-                "seed {seed}: joining changes the law"
-            );
+            let (joined, law) = (value(&whole).unwrap(), law_name(&whole));
+            assert!((joined - sum).abs() < 1e-5 * (1.0 + sum.abs()), "seed {seed}, {law}: {joined} for {sum}");
         }
         (whole, point)
     };

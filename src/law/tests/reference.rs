@@ -304,8 +304,12 @@ fn settled(dynamics: &Dynamics, point: &[f64], operator: &Mat<f64>, noise: &Mat<
             Ok(long - (&tail + tail.transpose()) / (window * window))
         }
         Law::Stationary { exact: false } => {
-            let first = dynamics.observations[0].species * cells;
-            let noisy: Vec<usize> = (first..first + cells).filter(|&unknown| noise[(unknown, unknown)] > 0.0).collect();
+            let is_seen = |unknown: usize| {
+                let first = dynamics.observations_of(dynamics.repeat_of(unknown / cells)).start;
+                dynamics.observations[first].species == unknown / cells
+            };
+            let noisy =
+                Vec::from_iter((0..size).filter(|&unknown| is_seen(unknown) && noise[(unknown, unknown)] > 0.0));
             let half = |i: usize, j: usize| operator[(noisy[i], noisy[j])] / noise[(noisy[i], noisy[i])];
             let precision = Mat::from_fn(noisy.len(), noisy.len(), |i, j| half(i, j) + half(j, i));
             let places = Mat::from_fn(size, noisy.len(), |unknown, index| f64::from(unknown == noisy[index]));
