@@ -77,6 +77,7 @@ impl Sites {
             } else {
                 continue;
             };
+            let fault = if dynamics.latents.is_empty() { fault } else { format!("latent fields aside, {fault}") };
             return Err(Diagnostic::input(fault)
                 .at(&observation.span)
                 .hint("allow for measurement error with `error_sd`"));

@@ -14,8 +14,8 @@ use crate::process::{Adjoint, Pooled, Process, sum_of_logs};
 /// The least error variance, as a share of the cell's conditional variance. It stands in for zero.
 const LEAST_ERROR: f64 = 1e-14;
 
-/// The same where a precision is then subtracted from its inverse, which halves the digits.
-const LEAST_ERROR_TO_SUBTRACT: f64 = 1e-7;
+/// The same where a precision is then subtracted from its inverse, which costs digits. Its effect is extrapolated away.
+const LEAST_ERROR_TO_SUBTRACT: f64 = 1e-5;
 
 pub(in crate::law) struct SparseLaw {
     pub process: Arc<Process>,
@@ -201,15 +201,23 @@ impl Covariance for SparseCovariance {
         }
         let mut variances = vec![0.0; weights.len()];
         self.inexact().for_each(|(site, variance)| variances[site] = variance);
-        let raised = |(site, variance)| (site, law.raised(site, variance, LEAST_ERROR_TO_SUBTRACT));
-        let variances: Vec<_> = variances.into_iter().enumerate().map(raised).collect();
+        let added = |(site, &variance)| law.raised(site, variance, LEAST_ERROR_TO_SUBTRACT) - variance;
+        let added: Vec<f64> = variances.iter().enumerate().map(added).collect();
         let everything = law.arrangement.everything();
-        let block = everything.factorise(&law.process, &law.precision, weights, variances.iter().copied())?;
-        let inverse = block.factor.selected_inverse();
-        let entry = |(site, variance)| {
-            (1.0 - everything.variance_at(weights, site, block.pattern, &inverse) / variance) / variance
+        let with_added = |times: f64| -> Outcome<Vec<f64>> {
+            let raised = variances.iter().zip(&added).map(|(own, added)| own + times * added).enumerate();
+            let block = everything.factorise(&law.process, &law.precision, weights, raised.clone())?;
+            let inverse = block.factor.selected_inverse();
+            let entry = |(site, variance): (usize, f64)| {
+                (1.0 - everything.variance_at(weights, site, block.pattern, &inverse) / variance) / variance
+            };
+            Ok(raised.map(entry).collect())
         };
-        Ok(variances.into_iter().map(entry).collect())
+        let once = with_added(1.0)?;
+        if added.iter().all(|&added| added == 0.0) {
+            return Ok(once);
+        }
+        Ok(once.into_iter().zip(with_added(2.0)?).map(|(once, twice)| 2.0 * once - twice).collect())
     }
 
     /// Latent unknowns are drawn given the data. The noise and the errors that this implies are then white.

@@ -118,8 +118,7 @@ impl Trial<'_> {
         let density =
             |site: usize| 0.5 * ((precision[(site, site)] / TAU).ln() - solved[site].powi(2) / precision[(site, site)]);
         let found: Col<f64> = self.gaussian.leave_one_out().unwrap().into_iter().collect();
-        // Sparse routes find these by giving exact observations an error with 1e-7 of their variance, and so does a
-        // preconditioner, with 1e-4.
+        // Sparse routes find these by giving exact observations a small error, and so does a preconditioner.
         let is_sparse = self.likelihood.route().name == "sparse" || self.likelihood.probes().is_some();
         let tolerance = if is_sparse { 100.0 * self.tolerance() } else { TOLERANCE };
         self.assert_within(
@@ -198,14 +197,18 @@ fn law_name(dynamics: &Dynamics) -> &'static str {
 /// Checks one model, and returns what became of it on each route.
 fn check(seed: u64, (dynamics, point): (Dynamics, Vec<f64>)) -> Vec<String> {
     let (reference, law) = (Reference::new(&dynamics, &point), law_name(&dynamics));
-    let condition = reference.as_ref().map_or(1.0, |reference| {
+    let condition_of = |reference: &Reference| {
         let spectrum = reference.observed_spectrum();
         spectrum[spectrum.len() - 1].max(1e-6) / spectrum[0].max(0.0)
-    });
+    };
+    let condition = reference.as_ref().map_or(1.0, condition_of);
+    // A latent field adds to a density, and cannot make one.
+    let without_latents = Dynamics { latents: Vec::new(), ..dynamics.clone() };
     let whole = match Likelihood::plan(Arc::new(dynamics)) {
         Ok(whole) => whole,
         Err(refusal) => {
-            let founded = law == "stand-in" || reference.is_err() || condition > 1e12;
+            let lacks_density = Reference::new(&without_latents, &point).map_or(true, |own| condition_of(&own) > 1e12);
+            let founded = law == "stand-in" || lacks_density;
             assert!(founded, "seed {seed} has a density, but was refused: {refusal:?}");
             return vec!["refused".into()];
         }
